@@ -1,0 +1,53 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Writes Companion's block definitions from templates, with lists of names from the library.
+
+    generate.py DIRECTORY TEMPLATE...
+
+LIST is CODES, ORTHOGONAL_CODES, MODEM_CODES (four antennas at most), ALPHABETS, DETECTORS, FECS
+or ARQS. In a template:
+
+    options: @LIST@         the names as Python strings, for a parameter of dtype raw or enum
+    option_labels: @LIST_LABELS@
+    - @LIST_CHECK(id)@      an assertion on the parameter `id`, whose text shows the names
+
+With dtype raw, Companion offers the names and also takes an expression, such as a variable.
+"""
+
+import json
+import re
+import sys
+from pathlib import Path
+
+from gnuradio import stbc
+
+
+def names(kind: str) -> list[str]:
+    if kind == "ORTHOGONAL_CODES":
+        return [name for name in stbc.code_names() if stbc.Code(name).is_orthogonal]
+    if kind == "MODEM_CODES":
+        return [name for name in stbc.code_names() if stbc.Code(name).n_tx <= 4]
+    return list(getattr(stbc, kind.lower().removesuffix("s") + "_names")())
+
+
+def expand(match: re.Match[str]) -> str:
+    kind, form, parameter = match.groups()
+    listed = names(kind)
+    if form == "_LABELS":
+        return json.dumps(listed)
+    if form:
+        return f"${{ stbc.is_one_of({parameter}, '{' '.join(listed)}') }}"
+    return json.dumps([repr(name) for name in listed])
+
+
+def main(directory: Path, templates: list[Path]) -> None:
+    directory.mkdir(parents=True, exist_ok=True)
+    for stale in directory.glob("*.block.yml"):
+        stale.unlink()
+    for template in templates:
+        text = template.read_text(encoding="utf-8")
+        text = re.sub(r"@([A-Z_]+?S)(_LABELS|_CHECK\((\w+)\))?@", expand, text)
+        (directory / template.stem).write_text(text, encoding="utf-8")
+
+
+if __name__ == "__main__":
+    main(Path(sys.argv[1]), [Path(name) for name in sys.argv[2:]])

@@ -1,0 +1,97 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// stbc_bench: with no argument it lists its rows; with IDs it prints a line of JSON for each.
+#include "harness.h"
+
+#include <algorithm>
+#include <cstdio>
+#include <ctime>
+#include <map>
+#include <stdexcept>
+#include <vector>
+
+namespace bench {
+namespace {
+
+auto& rows() {
+    static std::map<std::string, std::pair<row, std::function<result()>>> registered;
+    return registered;
+}
+
+double cpu_seconds() {
+    timespec now{};
+    clock_gettime(CLOCK_THREAD_CPUTIME_ID, &now);
+    return static_cast<double>(now.tv_sec) + 1e-9 * static_cast<double>(now.tv_nsec);
+}
+
+double rate_of(const side& work, double seconds) {
+    const double start = cpu_seconds();
+    double done = 0;
+    double elapsed = 0;
+    // The clock is a system call, so read it after ever longer runs of calls.
+    for (long calls = 1; elapsed < seconds; calls += (calls + 1) / 2) {
+        for (long i = 0; i < calls; i++) {
+            done += work();
+        }
+        elapsed = cpu_seconds() - start;
+    }
+    return done / elapsed;
+}
+
+result run_rounds(const side& ours, const std::function<double()>& peer_rate, double seconds,
+                  int rounds) {
+    std::vector<double> rates;
+    double peer = 0;
+    for (int i = 0; i < rounds; i++) {
+        rates.push_back(rate_of(ours, seconds));
+        peer = std::max(peer, peer_rate());
+    }
+    std::sort(rates.begin(), rates.end());
+    return {rates.back(), peer, 1 - rates[rates.size() / 2] / rates.back()};
+}
+
+} // namespace
+
+result race(const side& ours, const side& peer, double seconds, int rounds) {
+    const auto peer_rate = [&] { return rate_of(peer, seconds); };
+    return run_rounds(ours, peer_rate, seconds, rounds);
+}
+
+result race(const side& ours, double rate, double seconds, int rounds) {
+    const auto peer_rate = [rate] { return rate; };
+    return run_rounds(ours, peer_rate, seconds, rounds);
+}
+
+void require(bool condition, const std::string& what) {
+    if (!condition) {
+        throw std::runtime_error("check failed: " + what);
+    }
+}
+
+bool add(const row& description, std::function<result()> run) {
+    return rows().try_emplace(description.id, description, std::move(run)).second;
+}
+
+} // namespace bench
+
+int main(int argc, char** argv) {
+    if (argc == 1) {
+        for (const auto& entry : bench::rows()) {
+            std::puts(entry.first.c_str());
+        }
+    }
+    for (int i = 1; i < argc; i++) {
+        try {
+            const auto& [row, run] = bench::rows().at(argv[i]);
+            const bench::result result = run();
+            std::printf(R"({"id": "%s", "ours": %.6g, "peer": %.6g, "unit": "%s", )"
+                        R"("peer_name": "%s", "goal": %g, "spread": %.3f})"
+                        "\n",
+                        row.id, result.ours, result.peer, row.unit, row.peer_name, row.goal,
+                        result.spread);
+        } catch (const std::exception& error) {
+            std::fprintf(stderr, "%s: %s\n", argv[i], error.what());
+            return 1;
+        }
+    }
+    return 0;
+}

@@ -1,0 +1,3 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// Tag keys, and conversion between PMTs and the C types.
+#include "tags.h"

@@ -1,0 +1,36 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+# The package gnuradio.stbc. In the build tree it is the extension beside links to the sources.
+
+# Each bindings/<x>_python.cc defines bind_<x>(). Code comes first: the others' signatures name it.
+file(GLOB bindings CONFIGURE_DEPENDS bindings/*_python.cc)
+list(TRANSFORM bindings REPLACE ".*/(.*)_python\\.cc" "BINDING(\\1)" OUTPUT_VARIABLE calls)
+if("BINDING(code)" IN_LIST calls)
+    list(PREPEND calls "BINDING(code)")
+    list(REMOVE_DUPLICATES calls)
+endif()
+list(JOIN calls "\n" calls)
+file(CONFIGURE OUTPUT bindings.inc CONTENT "${calls}\n")
+
+pybind11_add_module(stbc_python NO_EXTRAS bindings/module.cc ${bindings})
+target_link_libraries(stbc_python PRIVATE gnuradio-stbc)
+target_include_directories(stbc_python PRIVATE ${CMAKE_CURRENT_BINARY_DIR} ${PROJECT_SOURCE_DIR}/lib)
+target_compile_options(stbc_python PRIVATE -O0 -U_FORTIFY_SOURCE) # glue, and slow to optimise
+set_target_properties(stbc_python PROPERTIES LIBRARY_OUTPUT_DIRECTORY ${STBC_PACKAGE_BUILD_DIR})
+stbc_find_libraries_from(stbc_python ${STBC_PACKAGE_INSTALL_DIR})
+
+file(GLOB modules CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} *.py */__init__.py)
+list(TRANSFORM modules REPLACE "/__init__.py" "")
+file(MAKE_DIRECTORY ${STBC_PACKAGE_BUILD_DIR})
+foreach(module IN LISTS modules)
+    file(CREATE_LINK ${CMAKE_CURRENT_SOURCE_DIR}/${module} ${STBC_PACKAGE_BUILD_DIR}/${module} SYMBOLIC)
+endforeach()
+
+install(TARGETS stbc_python DESTINATION ${STBC_PACKAGE_INSTALL_DIR})
+install(DIRECTORY ./ DESTINATION ${STBC_PACKAGE_INSTALL_DIR} FILES_MATCHING PATTERN *.py
+        REGEX "/(bindings|tests|__pycache__)$" EXCLUDE)
+
+if(STBC_TESTS)
+    add_test(NAME python COMMAND ${STBC_PYTHON} -m pytest WORKING_DIRECTORY ${PROJECT_SOURCE_DIR})
+    set_tests_properties(python PROPERTIES LABELS python TIMEOUT 3600 ENVIRONMENT
+        "PYTHONPATH=${PROJECT_BINARY_DIR}/python;GRC_BLOCKS_PATH=${PROJECT_BINARY_DIR}/grc/blocks")
+endif()

@@ -1,0 +1,7 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Space-time block coding for GNU Radio: codes, detectors, channels, a burst modem and STAR."""
+
+from . import stbc_python as _native
+from .stbc_python import *  # noqa: F401,F403
+
+__version__: str = _native.version()
