@@ -1,0 +1,73 @@
+/* SPDX-License-Identifier: GPL-3.0-or-later */
+/* The STAR Controller block: packets in, space-time coded bursts out, again until they arrive. */
+#ifndef INCLUDED_STBC_STAR_CONTROLLER_H
+#define INCLUDED_STBC_STAR_CONTROLLER_H
+
+#include <gnuradio/block.h>
+#include <gnuradio/stbc/code.h>
+
+#include <map>
+
+namespace gr::stbc {
+
+/*! The sending end of a packet link.
+ *
+ * Streams out: one for each of max_tx antennas, in bursts tagged `packet_len` and `burst` on
+ * port 0. Antennas that the code does not use carry zeros.
+ *
+ * Messages in:
+ * - `payload`: a PDU of 1 to max_bytes bytes, or PMT_EOF for "no more". The metadata keys `code`,
+ *   `mod` and `fec` (symbols) override the block's settings for that packet.
+ * - `feedback`: PDUs from STAR Receiver.
+ * - `time`: seconds, as a double. Without it nothing ever times out.
+ * - `sent`: a dictionary of `transfer`, `sequence`, `round` and `time` (when the burst's last
+ *   sample leaves), from a Burst Timer or Simulated Clock downstream. When it is connected,
+ *   time-outs run from that time, and at most max_in_flight bursts are out and not yet reported.
+ *
+ * Messages out:
+ * - `room`: that many more packets may be offered. The first message comes at the start.
+ * - `status`: a dictionary whose `event` is
+ *   - `delivered`, `given_up` or (with arq "none") `sent`: a packet has settled. It has `sequence`,
+ *     `rounds`, `bytes`, `meta` (the PDU's metadata), `time` (if known) and, if given up, `reason`.
+ *   - `refused`: a payload was not queued. It has `reason` and `meta`. Every packet offered gets
+ *     exactly one of these four.
+ *   - `finished`: the last message, with every counter.
+ * - `waiting`: for Simulated Clock; when the next time-out is due.
+ *
+ * After PMT_EOF, or the end of a block that sends it messages, it settles every packet that it
+ * holds and then ends its flowgraph. */
+class STBC_API star_controller : virtual public gr::block {
+public:
+    using sptr = std::shared_ptr<star_controller>;
+
+    /*! \param max_tx output ports; 0 for the code's antennas
+     *  \param max_rounds transmissions of a packet before it is given up, 1 to 16
+     *  \param processes packets in flight that await feedback, 1 to 64
+     *  \param timeout seconds without feedback after which a burst counts as lost
+     *  \param queue packets that can wait for their first transmission
+     *  \param max_bytes the largest payload
+     *  \param max_in_flight bursts that are out and not yet reported on `sent`, 1 to 64
+     *  \param transfer 0 to 65535 to name this run of the sender, or -1 for a random one */
+    static sptr make(const stbc::code& code = "alamouti", const stbc::alphabet& mod = "qpsk",
+                     const std::string& fec = "1/2", const std::string& arq = "star",
+                     int max_tx = 0, int max_rounds = 4, int processes = 8, double timeout = 0.5,
+                     int queue = 64, int max_bytes = STBC_MAX_BYTES, int max_in_flight = 8,
+                     int transfer = -1);
+
+    /*! These apply to packets offered from now on. A code must fit max_tx. */
+    virtual void set_code(const stbc::code& code) = 0;
+    virtual void set_mod(const stbc::alphabet& mod) = 0;
+    virtual void set_fec(const std::string& fec) = 0;
+
+    virtual int max_tx() const = 0;
+
+    /*! The fields of stbc_sender_counters by name, but for the histogram. */
+    virtual std::map<std::string, uint64_t> counters() const = 0;
+
+    /*! Element k counts the packets that were delivered after k + 1 transmissions. */
+    virtual std::vector<uint64_t> rounds_histogram() const = 0;
+};
+
+} // namespace gr::stbc
+
+#endif
