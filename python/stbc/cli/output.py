@@ -1,0 +1,89 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Results: JSON on stdout, notes and progress on stderr, and files that are whole or untouched."""
+
+import contextlib
+import json
+import math
+import os
+import secrets
+import stat
+import sys
+from pathlib import Path
+from typing import Any, Iterable, Iterator
+
+StrPath = str | os.PathLike[str]
+
+
+def _finite(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _finite(item) for key, item in value.items()}
+    if isinstance(value, (list, tuple)):
+        return [_finite(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def print_json(value: Any) -> None:
+    """Prints strict JSON: a number that is not finite becomes null."""
+    print(json.dumps(_finite(value), indent=1))
+
+
+def note(text: str) -> None:
+    print(f"stbc: {text}", file=sys.stderr)
+
+
+def progress_bar(total: float | None, unit: str, **settings: Any) -> Any:
+    """A tqdm bar on stderr, shown only on a terminal."""
+    from tqdm import tqdm
+    return tqdm(total=total, unit=unit, disable=None, leave=False, **settings)
+
+
+def _is_stream(path: StrPath) -> bool:
+    return os.path.exists(path) and not os.path.isfile(path)
+
+
+def _create_beside(path: StrPath) -> Path:
+    """A new empty file with the same ending, in the directory where `path` really is."""
+    target = Path(os.path.realpath(path))
+    temporary = target.with_name(f".stbc-{secrets.token_hex(6)}{Path(path).suffix[:16]}")
+    try:
+        temporary.touch(exist_ok=False)
+    except OSError as error:
+        raise ValueError(f"cannot write {path}: {error.strerror}") from None
+    return temporary
+
+
+def check_output(path: StrPath | None, others: Iterable[StrPath | None] = ()) -> None:
+    """Fails now, before any work, if `path` cannot be written or is one of the `others`."""
+    if path is None:
+        return
+    if os.path.isdir(path) or not os.path.basename(path):
+        raise ValueError(f"cannot write '{path}': it names a directory, not a file")
+    for other in filter(None, others):
+        if os.path.realpath(path) == os.path.realpath(other) or (
+                os.path.exists(path) and os.path.exists(other) and os.path.samefile(path, other)):
+            raise ValueError(f"the output {path} is the same file as {other}; name another")
+    if not _is_stream(path):
+        _create_beside(path).unlink()
+
+
+@contextlib.contextmanager
+def replacing(path: StrPath) -> Iterator[Path]:
+    """Gives a file to write, which takes the place of `path` only if the block succeeds.
+
+    A device or pipe, such as /dev/stdout, is written directly.
+    """
+    if _is_stream(path):
+        yield Path(path)
+        return
+    temporary = _create_beside(path)
+    try:
+        yield temporary
+        with temporary.open("rb") as file:
+            os.fsync(file.fileno())
+        if os.path.exists(path):
+            temporary.chmod(stat.S_IMODE(os.stat(path).st_mode))
+        temporary.replace(os.path.realpath(path))
+    except OSError as error:
+        raise ValueError(f"cannot write {path}: {error.strerror or error}") from None
+    finally:
+        temporary.unlink(missing_ok=True)

@@ -1,0 +1,42 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Runs a flowgraph to its end while watching it."""
+
+import signal
+import threading
+from typing import Callable
+
+from gnuradio import gr
+
+
+def run(graph: gr.top_block, watch: Callable[[], object] | None = None,
+        interval: float = 0.1) -> bool:
+    """Runs `graph` until it ends, `watch` returns something true, or SIGINT or SIGTERM comes.
+
+    `watch` is called every `interval` seconds. When this returns or raises, every block has
+    stopped and closed its files. The result is False if a signal ended the run.
+    """
+    ended = threading.Event()
+    signals: list[int] = []
+
+    def wait() -> None:
+        gr.top_block_wait_unlocked(graph._impl)
+        ended.set()
+
+    handlers = {}
+    if threading.current_thread() is threading.main_thread():
+        handlers = {number: signal.signal(number, lambda caught, _: signals.append(caught))
+                    for number in (signal.SIGINT, signal.SIGTERM)}
+    try:
+        graph.start()
+        threading.Thread(target=wait, daemon=True).start()
+        try:
+            while not ended.wait(interval) and not signals and not (watch and watch()):
+                pass
+        finally:
+            if not ended.is_set():
+                graph.stop()
+            ended.wait()
+    finally:
+        for number, handler in handlers.items():
+            signal.signal(number, handler)
+    return not signals
