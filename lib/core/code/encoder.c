@@ -1,0 +1,87 @@
+/* SPDX-License-Identifier: GPL-3.0-or-later */
+/* The general encoder. It works on a batch of codewords at a time, one a vector lane, and skips
+ * the zeros in the basis, which are most of it. */
+#include "base/support.h"
+#include "code/objects.h"
+
+#include <complex.h>
+
+enum { BATCH = 64 };
+
+typedef float batch_of_coordinates[STBC_MAX_COORDINATES][BATCH];
+
+/* The coordinates that reach the real or the imaginary part of one entry of the codeword. */
+typedef struct {
+    int count;
+    const float* coordinate[STBC_MAX_COORDINATES];
+    float weight[STBC_MAX_COORDINATES];
+} terms;
+
+static inline void add_term(terms* sum, const float* coordinate, float weight) {
+    sum->coordinate[sum->count] = coordinate;
+    sum->weight[sum->count] = weight;
+    sum->count += weight != 0;
+}
+
+static inline void evaluate(const terms* sum, size_t width, float* restrict out) {
+    for (size_t c = 0; c < width; c++)
+        out[c] = 0;
+    for (int i = 0; i < sum->count; i++)
+        for (size_t c = 0; c < width; c++)
+            out[c] += sum->weight[i] * sum->coordinate[i][c];
+}
+
+/* Encodes at most BATCH codewords, the first of which is number `first` in `antennas`. */
+static void encode_batch(const stbc_code_info* info, const stbc_cf* basis, const stbc_cf* symbols,
+                         size_t count, stbc_cf* const* antennas, size_t first) {
+    const size_t n_symbols = info->n_symbols;
+    const size_t n_slots = info->n_slots;
+    const size_t n_entries = n_slots * info->n_tx;
+    batch_of_coordinates x;
+    for (size_t s = 0; s < n_symbols; s++)
+        for (size_t c = 0; c < count; c++) {
+            x[2 * s][c] = crealf(symbols[c * n_symbols + s]);
+            x[2 * s + 1][c] = cimagf(symbols[c * n_symbols + s]);
+        }
+    for (size_t entry = 0; entry < n_entries; entry++) {
+        terms parts[2];
+        parts[0].count = parts[1].count = 0;
+        for (size_t k = 0; k < 2 * n_symbols; k++) {
+            add_term(&parts[0], x[k], crealf(basis[k * n_entries + entry]));
+            add_term(&parts[1], x[k], cimagf(basis[k * n_entries + entry]));
+        }
+        float re[BATCH];
+        float im[BATCH];
+        evaluate(&parts[0], count, re);
+        evaluate(&parts[1], count, im);
+        float* out = (float*)(antennas[entry % info->n_tx] + first * n_slots + entry / info->n_tx);
+        for (size_t c = 0; c < count; c++) {
+            out[2 * c * n_slots] = re[c];
+            out[2 * c * n_slots + 1] = im[c];
+        }
+    }
+}
+
+int stbc_codeword_bits(const stbc_code* code, const stbc_alphabet* alphabet) {
+    return stbc_alphabet_codeword_bits(alphabet, code->info.n_symbols);
+}
+
+void stbc_encode_symbols(const stbc_code* code, unsigned round, const stbc_cf* symbols,
+                         size_t n_codewords, stbc_cf* const* antennas) {
+    for (size_t first = 0; first < n_codewords; first += BATCH)
+        encode_batch(&code->info, stbc_code_basis(code, round),
+                     symbols + first * code->info.n_symbols, stbc_min(BATCH, n_codewords - first),
+                     antennas, first);
+}
+
+void stbc_encode(const stbc_code* code, const stbc_alphabet* alphabet, unsigned round,
+                 const uint8_t* bits, size_t n_codewords, stbc_cf* const* antennas) {
+    const size_t codeword_bits = stbc_codeword_bits(code, alphabet);
+    stbc_cf symbols[BATCH * STBC_MAX_SYMBOLS];
+    for (size_t first = 0; first < n_codewords; first += BATCH) {
+        const size_t count = stbc_min(BATCH, n_codewords - first);
+        stbc_alphabet_map(alphabet, code->info.n_symbols, bits + first * codeword_bits, count,
+                          symbols);
+        encode_batch(&code->info, stbc_code_basis(code, round), symbols, count, antennas, first);
+    }
+}

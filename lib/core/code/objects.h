@@ -1,0 +1,25 @@
+/* SPDX-License-Identifier: GPL-3.0-or-later */
+/* The insides of codes and alphabets. Each is one allocation, so a copy is a memcpy. */
+#ifndef STBC_CODE_OBJECTS_H
+#define STBC_CODE_OBJECTS_H
+
+#include <stbc/encoder.h>
+
+struct stbc_code {
+    stbc_code_info info;
+    stbc_cf basis[];
+};
+
+struct stbc_alphabet {
+    stbc_alphabet_info info;
+    bool extra_follows_first; /* the extra bit extends the first symbol's Gray code */
+    bool is_grid[2];
+    stbc_grid grid[2];
+    stbc_cf points[2][STBC_MAX_POINTS];
+};
+
+/* A hash of `shape` and the values, never 0. The values are rounded first, so that two machines
+ * that compute the same definition agree. */
+uint16_t stbc_definition_hash(uint32_t shape, const stbc_cf* values, size_t count);
+
+#endif
