@@ -170,7 +170,8 @@ static double checked_amplitude(const stbc_cf* points, size_t n_points, stbc_err
                           i);
                 return 0;
             }
-    return amplitude;
+    /* Points that are already scaled stay exactly as they are. */
+    return fabs(amplitude - 1) < 1e-6 ? 1 : amplitude;
 }
 
 stbc_alphabet* stbc_alphabet_create_custom(const stbc_cf* points, size_t n_points,

@@ -1,0 +1,306 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// Code, Alphabet, encode() and the lists of names.
+#include "blocks/support.h"
+#include "convert.h"
+
+#include <pybind11/complex.h>
+#include <pybind11/numpy.h>
+#include <pybind11/stl.h>
+
+#include <algorithm>
+#include <array>
+
+namespace py = pybind11;
+using gr::stbc::alphabet;
+using gr::stbc::code;
+
+namespace {
+
+using complex_array = py::array_t<stbc_cf, py::array::c_style | py::array::forcecast>;
+
+std::string text_of(py::handle value) {
+    return py::str(value).attr("encode")("utf-8", "backslashreplace").cast<std::string>();
+}
+
+template <class Id>
+py::list names(const char* (*name_at)(Id)) {
+    py::list all;
+    for (int id = 0; name_at(static_cast<Id>(id)); id++) {
+        all.append(name_at(static_cast<Id>(id)));
+    }
+    return all;
+}
+
+bool is_path(py::handle value) {
+    return py::hasattr(value, "__fspath__") ||
+           (py::isinstance<py::str>(value) && value.attr("lower")().attr("endswith")(".npy").cast<bool>());
+}
+
+// The file is mapped, not read, so a huge one is refused by its shape. It cannot hold a pickle.
+py::object load(py::handle path) {
+    try {
+        return py::module::import("numpy.lib.format").attr("open_memmap")(path, "r");
+    } catch (const py::error_already_set& error) {
+        if (!error.matches(PyExc_Exception)) {
+            throw;
+        }
+        const bool from_system = error.matches(PyExc_OSError);
+        throw py::value_error("cannot read " + text_of(path) + ": " +
+                              (from_system ? text_of(error.value().attr("strerror"))
+                                           : "it is not a whole .npy file of numbers"));
+    }
+}
+
+// `value` as an array of numbers with at least one axis; otherwise raises `expected`.
+py::array numbers(py::handle value, const std::string& expected) {
+    py::array array = py::array::ensure(value);
+    if (!array || array.ndim() == 0 ||
+        std::string("biufc").find(array.dtype().kind()) == std::string::npos) {
+        throw py::value_error(expected + ", not " + text_of(value.get_type().attr("__name__")) +
+                              (array && array.ndim() ? " with other contents" : ""));
+    }
+    return array;
+}
+
+std::string listed(const py::list& all) {
+    return text_of(py::str(", ").attr("join")(all));
+}
+
+code from_basis(py::handle basis) {
+    const py::array array =
+        numbers(basis, "a code must be a basis array or one of " + listed(names(stbc_code_name)));
+    const py::ssize_t first = array.ndim() - 3;
+    if (first < 0 || first > 1 || array.shape(first) % 2) {
+        throw py::value_error("a basis must have the shape (2 n_symbols, n_slots, n_tx), or that "
+                              "with n_rounds in front, not " + text_of(array.attr("shape")));
+    }
+    using gr::stbc::in_range;
+    const int n_tx = in_range("a basis's transmit antennas", array.shape(first + 2), 1, STBC_MAX_TX);
+    const int n_slots = in_range("a basis's slots", array.shape(first + 1), 1, STBC_MAX_SLOTS);
+    const int n_symbols = in_range("a basis's symbols", array.shape(first) / 2, 1, STBC_MAX_SYMBOLS);
+    const int n_rounds = in_range("a basis's rounds", first ? array.shape(0) : 1, 1, STBC_MAX_ROUNDS);
+    const complex_array values(array);
+    return code::from_basis({values.data(), values.data() + values.size()}, n_rounds, n_symbols, n_slots, n_tx);
+}
+
+code from_basis_and_rounds(py::handle basis, py::handle rounds) {
+    if (rounds.is_none()) {
+        return from_basis(basis);
+    }
+    py::list all;
+    all.append(numbers(basis, "a basis must be an array"));
+    for (const py::handle later : rounds) {
+        all.append(numbers(later, "each round must be a basis array"));
+        if (all[all.size() - 1].attr("shape").not_equal(all[0].attr("shape"))) {
+            throw py::value_error("every round must have the shape of the first, " +
+                                  text_of(all[0].attr("shape")));
+        }
+    }
+    return from_basis(all);
+}
+
+code with_angles(py::handle value, const std::optional<std::vector<double>>& angles) {
+    code plain = to_code(value);
+    if (!angles || angles->empty()) {
+        return plain;
+    }
+    if (plain.name() == "custom") {
+        throw py::value_error("angles are for catalogue codes; a basis is used as given");
+    }
+    return {plain.name(), *angles};
+}
+
+alphabet from_points(py::handle points) {
+    const py::array array = numbers(points, "an alphabet must be points, a constellation or one of " +
+                                                listed(names(stbc_alphabet_name)));
+    if (array.ndim() != 1 || array.size() > STBC_MAX_POINTS) {
+        throw py::value_error("an alphabet's points must be one row of at most " +
+                              std::to_string(STBC_MAX_POINTS) + ", not of the shape " +
+                              text_of(array.attr("shape")));
+    }
+    const complex_array values(array);
+    return alphabet::from_points({values.data(), values.data() + values.size()});
+}
+
+complex_array basis_of(const code& self, long round) {
+    return complex_array({2 * self.n_symbols(), self.n_slots(), self.n_tx()},
+                         stbc_code_basis(self.get(), gr::stbc::in_range("round", round, 0, INT32_MAX)));
+}
+
+complex_array points_of(const alphabet& self) {
+    const stbc_alphabet_info& info = self.info();
+    complex_array points({info.n_sets, info.n_points});
+    for (int set = 0; set < info.n_sets; set++) {
+        std::copy_n(stbc_alphabet_points(self.get(), set), info.n_points, points.mutable_data(set));
+    }
+    return points;
+}
+
+py::list groups_of(const code& self) {
+    py::list groups;
+    for (int k = 0; k < 2 * self.n_symbols(); k++) {
+        if (self.info().group[k] == groups.size()) {
+            groups.append(py::list());
+        }
+        groups[self.info().group[k]].attr("append")(k);
+    }
+    return groups;
+}
+
+std::vector<double> angles_of(const code& self) {
+    return {self.info().angles, self.info().angles + self.info().n_angles};
+}
+
+// The arguments that make an equal object, for pickle, == and repr().
+py::tuple definition(const code& self) {
+    if (self.name() != "custom") {
+        return self.info().hash ? py::make_tuple(self.name(), angles_of(self)) : py::make_tuple(self.name());
+    }
+    py::list rounds;
+    for (int round = 0; round < self.n_rounds(); round++) {
+        rounds.append(basis_of(self, round).attr("tolist")());
+    }
+    return py::make_tuple(rounds);
+}
+
+py::tuple definition(const alphabet& self) {
+    if (self.info().hash) {
+        return py::make_tuple(points_of(self).attr("ravel")().attr("tolist")());
+    }
+    return py::make_tuple(self.name());
+}
+
+template <class Value>
+void add_value_methods(py::class_<Value>& type) {
+    type.def_property_readonly("name", &Value::name, "The built-in name, or 'custom'.")
+        .def_property_readonly(
+            "hash", [](const Value& self) { return self.info().hash; },
+            "The 16 bits that stand for a user's own definition on the air; 0 if it is built in.")
+        .def("__reduce__",
+             [](const Value& self) { return py::make_tuple(py::type::of<Value>(), definition(self)); })
+        .def(
+            "__eq__",
+            [](const Value& self, const Value& other) { return definition(self).equal(definition(other)); },
+            py::is_operator())
+        .def("__hash__", [](const Value& self) { return self.info().id << 16 | self.info().hash; })
+        .def("__repr__", [](const Value& self) -> py::str {
+            const py::object kind = py::type::of<Value>().attr("__name__");
+            if (self.name() == "custom") {
+                return py::str("<custom {} {:04x}>").format(kind, self.info().hash);
+            }
+            return py::str("{}({})").format(kind, py::repr(definition(self)).attr("strip")("(,)"));
+        });
+}
+
+py::array encode(py::handle code_value, py::handle mod, py::handle bits, long round) {
+    const code code = to_code(code_value);
+    const alphabet alphabet = to_alphabet(mod);
+    const unsigned checked_round = gr::stbc::in_range("round", round, 0, INT32_MAX);
+    const py::array given = numbers(bits, "bits must be an array of 0 and 1");
+    const py::object valid = given.attr("__eq__")(0) | given.attr("__eq__")(1);
+    if (!valid.attr("all")().cast<bool>()) {
+        throw py::value_error("bits must be 0 or 1, one an element; numpy.unpackbits splits bytes");
+    }
+    const int codeword_bits = alphabet.codeword_bits(code);
+    if (given.size() % codeword_bits) {
+        throw py::value_error(std::to_string(given.size()) + " bits are not whole codewords of " +
+                              std::to_string(codeword_bits) + " bits");
+    }
+    const py::array_t<uint8_t, py::array::c_style | py::array::forcecast> bytes(given.attr("real"));
+    const py::ssize_t count = given.size() / codeword_bits;
+    complex_array streams({py::ssize_t{code.n_tx()}, count, py::ssize_t{code.n_slots()}});
+    std::array<stbc_cf*, STBC_MAX_TX> antennas{};
+    for (int antenna = 0; antenna < code.n_tx(); antenna++) {
+        antennas[antenna] = streams.mutable_data() + antenna * count * code.n_slots();
+    }
+    {
+        const py::gil_scoped_release unlocked;
+        stbc_encode(code.get(), alphabet.get(), checked_round, bytes.data(), count, antennas.data());
+    }
+    return streams.attr("transpose")(1, 2, 0).attr("copy")();
+}
+
+void bind_code_class(py::module& m) {
+    py::class_<code> type(m, "Code", "A linear space-time code. It never changes once made.");
+    type.def(py::init(&with_angles), py::arg("code"), py::arg("angles") = py::none(),
+             "A code from a name, a basis or a .npy file. For a catalogue code with layers, "
+             "`angles` turn each layer's symbols, in radians.")
+        .def_static("from_basis", from_basis_and_rounds, py::arg("basis"), py::arg("rounds") = py::none(),
+                    "A code from an array (2 n_symbols, n_slots, n_tx) for Re s0, Im s0, Re s1, "
+                    "..., used as given. `rounds` lists the bases of the retransmissions; an array "
+                    "with n_rounds as a first axis does the same.")
+        .def_static(
+            "from_file", [](py::handle path) { return from_basis(load(path)); }, py::arg("path"),
+            "A code from a basis that numpy.save wrote.")
+        .def("basis", basis_of, py::arg("round") = 0, "A copy of one round's basis.")
+        .def_property_readonly("summary", [](const code& self) { return self.info().summary; })
+        .def_property_readonly("n_tx", &code::n_tx)
+        .def_property_readonly("n_slots", &code::n_slots)
+        .def_property_readonly("n_symbols", &code::n_symbols)
+        .def_property_readonly("n_rounds", &code::n_rounds)
+        .def_property_readonly("is_orthogonal", &code::is_orthogonal)
+        .def_property_readonly("angles", angles_of, "Of each layer, in radians.")
+        .def_property_readonly(
+            "rate", [](const code& self) { return self.info().rate; }, "Symbols a slot.")
+        .def_property_readonly(
+            "energy", [](const code& self) { return self.info().energy; }, "Mean power a slot.")
+        .def_property_readonly("groups", groups_of,
+                               "Lists of real coordinates that can be detected apart.");
+    add_value_methods(type);
+}
+
+void bind_alphabet_class(py::module& m) {
+    py::class_<alphabet> type(m, "Alphabet", "How bits choose symbols. It never changes once made.");
+    type.def(py::init(&to_alphabet), py::arg("mod"),
+             "An alphabet from a name, or from points in the order of their labels: an array, a "
+             ".npy file or a GNU Radio constellation. Points are scaled to unit mean energy.")
+        .def_property_readonly("points", points_of, "An array (n_sets, 2 ** symbol_bits).")
+        .def_property_readonly(
+            "n_sets", [](const alphabet& self) { return self.info().n_sets; },
+            "2 for the EI alphabets, where one extra bit a codeword chooses the set; else 1.")
+        .def_property_readonly("symbol_bits",
+                               [](const alphabet& self) { return self.info().symbol_bits; })
+        .def(
+            "codeword_bits",
+            [](const alphabet& self, py::handle code) { return self.codeword_bits(to_code(code)); },
+            py::arg("code"), "The bits in one codeword of `code`.");
+    add_value_methods(type);
+}
+
+} // namespace
+
+code gr::stbc::to_code(py::handle value) {
+    if (py::isinstance<code>(value)) {
+        return value.cast<code>();
+    }
+    if (is_path(value)) {
+        return from_basis(load(value));
+    }
+    return py::isinstance<py::str>(value) ? code(text_of(value)) : from_basis(value);
+}
+
+alphabet gr::stbc::to_alphabet(py::handle value) {
+    if (py::isinstance<alphabet>(value)) {
+        return value.cast<alphabet>();
+    }
+    if (is_path(value)) {
+        return from_points(load(value));
+    }
+    if (py::hasattr(value, "dimensionality")) {
+        in_range("a constellation's dimensionality", value.attr("dimensionality")().cast<long>(), 1, 1);
+        return from_points(value.attr("points")());
+    }
+    return py::isinstance<py::str>(value) ? alphabet(text_of(value)) : from_points(value);
+}
+
+void bind_code(py::module& m) {
+    bind_code_class(m);
+    bind_alphabet_class(m);
+
+    m.def("encode", encode, py::arg("code"), py::arg("mod"), py::arg("bits"), py::arg("round") = 0,
+          "The codewords that carry `bits`, as an array (codewords, n_slots, n_tx).");
+    m.def("code_names", [] { return names(stbc_code_name); }, "The codes in the catalogue.");
+    m.def("alphabet_names", [] { return names(stbc_alphabet_name); }, "The built-in alphabets.");
+    m.def("fec_names", [] { return names(stbc_fec_name); }, "The rates of the turbo code.");
+    m.def("arq_names", [] { return names(stbc_arq_name); }, "The retransmission modes.");
+}
