@@ -13,7 +13,8 @@ code::code(const std::string& name, const std::vector<double>& angles)
 code code::from_basis(const std::vector<stbc_cf>& basis, size_t n_rounds, size_t n_symbols,
                       size_t n_slots, size_t n_tx) {
     if (basis.size() != n_rounds * 2 * n_symbols * n_slots * n_tx) {
-        throw std::invalid_argument("a basis needs n_rounds x 2 n_symbols x n_slots x n_tx entries");
+        throw std::invalid_argument(
+            "a basis needs n_rounds x 2 n_symbols x n_slots x n_tx entries");
     }
     code made;
     made.d_code = create(stbc_code_create_custom, stbc_code_destroy, basis.data(), n_rounds,

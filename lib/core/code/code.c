@@ -76,6 +76,8 @@ static void derive_properties(stbc_code* code) {
     stbc_code_info* info = &code->info;
     info->rate = (double)info->n_symbols / info->n_slots;
     info->energy = round_power(code, 0);
+    if (fabs(info->energy - 1) < 1e-6)
+        info->energy = 1; /* but for the rounding of the basis to floats */
     info->gain = info->energy / (info->rate * info->n_tx);
 
     bool placed[STBC_MAX_COORDINATES] = {false};

@@ -33,7 +33,8 @@ py::list names(const char* (*name_at)(Id)) {
 
 bool is_path(py::handle value) {
     return py::hasattr(value, "__fspath__") ||
-           (py::isinstance<py::str>(value) && value.attr("lower")().attr("endswith")(".npy").cast<bool>());
+           (py::isinstance<py::str>(value) &&
+            value.attr("lower")().attr("endswith")(".npy").cast<bool>());
 }
 
 // The file is mapped, not read, so a huge one is refused by its shape. It cannot hold a pickle.
@@ -72,15 +73,20 @@ code from_basis(py::handle basis) {
     const py::ssize_t first = array.ndim() - 3;
     if (first < 0 || first > 1 || array.shape(first) % 2) {
         throw py::value_error("a basis must have the shape (2 n_symbols, n_slots, n_tx), or that "
-                              "with n_rounds in front, not " + text_of(array.attr("shape")));
+                              "with n_rounds in front, not " +
+                              text_of(array.attr("shape")));
     }
     using gr::stbc::in_range;
-    const int n_tx = in_range("a basis's transmit antennas", array.shape(first + 2), 1, STBC_MAX_TX);
+    const int n_tx =
+        in_range("a basis's transmit antennas", array.shape(first + 2), 1, STBC_MAX_TX);
     const int n_slots = in_range("a basis's slots", array.shape(first + 1), 1, STBC_MAX_SLOTS);
-    const int n_symbols = in_range("a basis's symbols", array.shape(first) / 2, 1, STBC_MAX_SYMBOLS);
-    const int n_rounds = in_range("a basis's rounds", first ? array.shape(0) : 1, 1, STBC_MAX_ROUNDS);
+    const int n_symbols =
+        in_range("a basis's symbols", array.shape(first) / 2, 1, STBC_MAX_SYMBOLS);
+    const int n_rounds =
+        in_range("a basis's rounds", first ? array.shape(0) : 1, 1, STBC_MAX_ROUNDS);
     const complex_array values(array);
-    return code::from_basis({values.data(), values.data() + values.size()}, n_rounds, n_symbols, n_slots, n_tx);
+    return code::from_basis({values.data(), values.data() + values.size()}, n_rounds, n_symbols,
+                            n_slots, n_tx);
 }
 
 code from_basis_and_rounds(py::handle basis, py::handle rounds) {
@@ -111,8 +117,9 @@ code with_angles(py::handle value, const std::optional<std::vector<double>>& ang
 }
 
 alphabet from_points(py::handle points) {
-    const py::array array = numbers(points, "an alphabet must be points, a constellation or one of " +
-                                                listed(names(stbc_alphabet_name)));
+    const py::array array =
+        numbers(points, "an alphabet must be points, a constellation or one of " +
+                            listed(names(stbc_alphabet_name)));
     if (array.ndim() != 1 || array.size() > STBC_MAX_POINTS) {
         throw py::value_error("an alphabet's points must be one row of at most " +
                               std::to_string(STBC_MAX_POINTS) + ", not of the shape " +
@@ -123,8 +130,9 @@ alphabet from_points(py::handle points) {
 }
 
 complex_array basis_of(const code& self, long round) {
-    return complex_array({2 * self.n_symbols(), self.n_slots(), self.n_tx()},
-                         stbc_code_basis(self.get(), gr::stbc::in_range("round", round, 0, INT32_MAX)));
+    return complex_array(
+        {2 * self.n_symbols(), self.n_slots(), self.n_tx()},
+        stbc_code_basis(self.get(), gr::stbc::in_range("round", round, 0, INT32_MAX)));
 }
 
 complex_array points_of(const alphabet& self) {
@@ -154,7 +162,8 @@ std::vector<double> angles_of(const code& self) {
 // The arguments that make an equal object, for pickle, == and repr().
 py::tuple definition(const code& self) {
     if (self.name() != "custom") {
-        return self.info().hash ? py::make_tuple(self.name(), angles_of(self)) : py::make_tuple(self.name());
+        return self.info().hash ? py::make_tuple(self.name(), angles_of(self))
+                                : py::make_tuple(self.name());
     }
     py::list rounds;
     for (int round = 0; round < self.n_rounds(); round++) {
@@ -177,10 +186,14 @@ void add_value_methods(py::class_<Value>& type) {
             "hash", [](const Value& self) { return self.info().hash; },
             "The 16 bits that stand for a user's own definition on the air; 0 if it is built in.")
         .def("__reduce__",
-             [](const Value& self) { return py::make_tuple(py::type::of<Value>(), definition(self)); })
+             [](const Value& self) {
+                 return py::make_tuple(py::type::of<Value>(), definition(self));
+             })
         .def(
             "__eq__",
-            [](const Value& self, const Value& other) { return definition(self).equal(definition(other)); },
+            [](const Value& self, const Value& other) {
+                return definition(self).equal(definition(other));
+            },
             py::is_operator())
         .def("__hash__", [](const Value& self) { return self.info().id << 16 | self.info().hash; })
         .def("__repr__", [](const Value& self) -> py::str {
@@ -215,7 +228,8 @@ py::array encode(py::handle code_value, py::handle mod, py::handle bits, long ro
     }
     {
         const py::gil_scoped_release unlocked;
-        stbc_encode(code.get(), alphabet.get(), checked_round, bytes.data(), count, antennas.data());
+        stbc_encode(code.get(), alphabet.get(), checked_round, bytes.data(), count,
+                    antennas.data());
     }
     return streams.attr("transpose")(1, 2, 0).attr("copy")();
 }
@@ -225,7 +239,8 @@ void bind_code_class(py::module& m) {
     type.def(py::init(&with_angles), py::arg("code"), py::arg("angles") = py::none(),
              "A code from a name, a basis or a .npy file. For a catalogue code with layers, "
              "`angles` turn each layer's symbols, in radians.")
-        .def_static("from_basis", from_basis_and_rounds, py::arg("basis"), py::arg("rounds") = py::none(),
+        .def_static("from_basis", from_basis_and_rounds, py::arg("basis"),
+                    py::arg("rounds") = py::none(),
                     "A code from an array (2 n_symbols, n_slots, n_tx) for Re s0, Im s0, Re s1, "
                     "..., used as given. `rounds` lists the bases of the retransmissions; an array "
                     "with n_rounds as a first axis does the same.")
@@ -250,7 +265,8 @@ void bind_code_class(py::module& m) {
 }
 
 void bind_alphabet_class(py::module& m) {
-    py::class_<alphabet> type(m, "Alphabet", "How bits choose symbols. It never changes once made.");
+    py::class_<alphabet> type(m, "Alphabet",
+                              "How bits choose symbols. It never changes once made.");
     type.def(py::init(&to_alphabet), py::arg("mod"),
              "An alphabet from a name, or from points in the order of their labels: an array, a "
              ".npy file or a GNU Radio constellation. Points are scaled to unit mean energy.")
@@ -287,7 +303,8 @@ alphabet gr::stbc::to_alphabet(py::handle value) {
         return from_points(load(value));
     }
     if (py::hasattr(value, "dimensionality")) {
-        in_range("a constellation's dimensionality", value.attr("dimensionality")().cast<long>(), 1, 1);
+        in_range("a constellation's dimensionality", value.attr("dimensionality")().cast<long>(), 1,
+                 1);
         return from_points(value.attr("points")());
     }
     return py::isinstance<py::str>(value) ? alphabet(text_of(value)) : from_points(value);
@@ -299,8 +316,12 @@ void bind_code(py::module& m) {
 
     m.def("encode", encode, py::arg("code"), py::arg("mod"), py::arg("bits"), py::arg("round") = 0,
           "The codewords that carry `bits`, as an array (codewords, n_slots, n_tx).");
-    m.def("code_names", [] { return names(stbc_code_name); }, "The codes in the catalogue.");
-    m.def("alphabet_names", [] { return names(stbc_alphabet_name); }, "The built-in alphabets.");
-    m.def("fec_names", [] { return names(stbc_fec_name); }, "The rates of the turbo code.");
-    m.def("arq_names", [] { return names(stbc_arq_name); }, "The retransmission modes.");
+    m.def(
+        "code_names", [] { return names(stbc_code_name); }, "The codes in the catalogue.");
+    m.def(
+        "alphabet_names", [] { return names(stbc_alphabet_name); }, "The built-in alphabets.");
+    m.def(
+        "fec_names", [] { return names(stbc_fec_name); }, "The rates of the turbo code.");
+    m.def(
+        "arq_names", [] { return names(stbc_arq_name); }, "The retransmission modes.");
 }
