@@ -51,7 +51,7 @@ STBC_API stbc_channel_config stbc_channel_defaults(size_t n_tx, size_t n_rx);
 /* Output depends on the settings, the seed and the input, never on how calls divide the stream.
  * The fades of path (t, r) on a stream with Doppler fading, and the noise of each receive antenna,
  * do not depend on the number of antennas either, so unequal links can share a channel.
- * Memory is fixed, under 128 KiB. One thread at a time may use an object. */
+ * Memory is fixed, under 256 KiB. One thread at a time may use an object. */
 typedef struct stbc_channel stbc_channel;
 
 STBC_API stbc_channel* stbc_channel_create(const stbc_channel_config* config, stbc_error* error);

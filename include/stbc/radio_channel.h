@@ -5,7 +5,7 @@
  *     stbc_front_end      one receiver's phase noise, noise, IQ imbalance, DC, level and clipping
  *     stbc_radio_channel  transmit clipping and then both, on a stream or on bursts
  *
- * Output never depends on how calls divide a stream. Memory is fixed at creation, under 2 MiB. */
+ * Output never depends on how calls divide a stream. Memory is fixed at creation, under 4 MiB. */
 #ifndef STBC_RADIO_CHANNEL_H
 #define STBC_RADIO_CHANNEL_H
 
@@ -110,7 +110,7 @@ STBC_API void stbc_radio_channel_start_burst(stbc_radio_channel* channel, uint64
                                              unsigned round);
 
 /* Takes up to n_in samples, says in `used` how many, and returns how many it wrote, up to n_out.
- * It stops only when one of the two runs out. Interpolation looks 24 samples ahead, so to get the
+ * It stops only when one of the two runs out. Interpolation looks 25 samples ahead, so to get the
  * end of a signal, follow it with silence: `in` may be NULL for that. */
 STBC_API size_t stbc_radio_channel_execute(stbc_radio_channel* channel, const stbc_cf* const* in,
                                            size_t n_in, size_t* used, stbc_cf* const* out,

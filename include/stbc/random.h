@@ -17,7 +17,7 @@ typedef struct {
     uint64_t seed;
     float spare_noise[16];
     uint8_t spare_bytes[32];
-    uint8_t spare_bits[8];
+    uint8_t spare_bits[64];
     uint8_t noise_left, bytes_left, bits_left;
     stbc_isa isa;
 } stbc_random;
