@@ -30,8 +30,9 @@ STBC_API stbc_combiner_config stbc_combiner_defaults(void);
 STBC_API stbc_combiner* stbc_combiner_create(const stbc_combiner_config* config, stbc_error* error);
 STBC_API void stbc_combiner_destroy(stbc_combiner* combiner);
 
-/* Chooses the retransmission round of later calls, 0 at first. Schedules repeat. */
-STBC_API void stbc_combiner_set_round(stbc_combiner* combiner, unsigned round);
+/* Chooses the retransmission round of later calls, 0 at first. Schedules repeat. Returns whether
+ * that round is orthogonal, as a later round of a user's code need not be. */
+STBC_API bool stbc_combiner_set_round(stbc_combiner* combiner, unsigned round);
 
 /* Combines `n_codewords` codewords. y[r] holds antenna r's samples, one a time slot, and `csi` one
  * max_tx x n_rx matrix a time slot, row by row. Each codeword gives n_symbols unit-gain `symbols`

@@ -1,0 +1,257 @@
+/* SPDX-License-Identifier: GPL-3.0-or-later */
+/* The matched-filter combiner: kernels for siso and Alamouti, and the basis for any other code. */
+#include <stbc/orthogonal.h>
+
+#include "base/support.h"
+#include "kernels/orthogonal.h"
+
+#include <complex.h>
+#include <math.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+#define GROUP 8 /* coordinates that are filtered side by side */
+
+/* One entry of the codeword, for each coordinate of a group. */
+typedef struct {
+    float re[GROUP], im[GROUP];
+} basis_entry;
+
+struct stbc_combiner {
+    const stbc_orthogonal_kernels* kernels;
+    stbc_combine_kernel* kernel; /* NULL for a code that has none */
+    size_t n_tx, n_slots, n_symbols, n_rounds, n_rx, max_tx;
+    size_t round;
+    bool orthogonal[STBC_MAX_ROUNDS];
+    basis_entry basis[]; /* [round][group][slot][tx] */
+};
+
+stbc_combiner_config stbc_combiner_defaults(void) {
+    return (stbc_combiner_config){.n_rx = 1};
+}
+
+static void refuse_code(const stbc_code* code, stbc_error* error) {
+    char valid[256] = "";
+    for (int id = 0; stbc_code_name(id); id++) {
+        stbc_code* other = stbc_code_create(stbc_code_name(id), NULL);
+        if (other && stbc_code_get_info(other)->orthogonal) {
+            const size_t used = strlen(valid);
+            (void)snprintf(valid + used, sizeof valid - used, "%s%s", used ? ", " : "",
+                           stbc_code_name(id));
+        }
+        stbc_code_destroy(other);
+    }
+    stbc_fail(error, STBC_INVALID,
+              "the combiner needs an orthogonal code (%s), and '%s' is not one: use the detector",
+              valid, code ? stbc_code_get_info(code)->name : "no code");
+}
+
+static bool round_is_orthogonal(const stbc_code* code, unsigned round) {
+    if (round == 0) {
+        return true;
+    }
+    const stbc_code_info* info = stbc_code_get_info(code);
+    stbc_code* alone =
+        stbc_code_create_custom(stbc_code_basis(code, round), 1, (size_t)info->n_symbols,
+                                (size_t)info->n_slots, (size_t)info->n_tx, NULL);
+    const bool orthogonal = alone && stbc_code_get_info(alone)->orthogonal;
+    stbc_code_destroy(alone);
+    return orthogonal;
+}
+
+static size_t count_groups(size_t n_symbols) {
+    return stbc_divide_up(2 * n_symbols, GROUP);
+}
+
+static void copy_bases(stbc_combiner* combiner, const stbc_code* code) {
+    const size_t cells = combiner->n_slots * combiner->n_tx;
+    for (unsigned round = 0; round < combiner->n_rounds; round++) {
+        const stbc_cf* basis = stbc_code_basis(code, round);
+        basis_entry* groups = combiner->basis + round * count_groups(combiner->n_symbols) * cells;
+        for (size_t k = 0; k < 2 * combiner->n_symbols; k++) {
+            for (size_t cell = 0; cell < cells; cell++) {
+                basis_entry* entry = groups + k / GROUP * cells + cell;
+                entry->re[k % GROUP] = crealf(basis[k * cells + cell]);
+                entry->im[k % GROUP] = cimagf(basis[k * cells + cell]);
+            }
+        }
+        combiner->orthogonal[round] = round_is_orthogonal(code, round);
+    }
+}
+
+stbc_combiner* stbc_combiner_create(const stbc_combiner_config* config, stbc_error* error) {
+    if (!config->code || !stbc_code_get_info(config->code)->orthogonal) {
+        refuse_code(config->code, error);
+        return NULL;
+    }
+    const stbc_code_info* info = stbc_code_get_info(config->code);
+    const size_t max_tx = config->max_tx ? config->max_tx : (size_t)info->n_tx;
+    stbc_isa isa = STBC_ISA_AUTO;
+    if (!stbc_in_range("n_rx", config->n_rx, 1, STBC_MAX_RX, error) ||
+        !stbc_in_range("max_tx", (double)max_tx, info->n_tx, STBC_MAX_TX, error) ||
+        stbc_isa_resolve(config->isa, &isa, error) != STBC_OK) {
+        return NULL;
+    }
+    const size_t entries = count_groups((size_t)info->n_symbols) * (size_t)info->n_rounds *
+                           (size_t)info->n_slots * (size_t)info->n_tx;
+    stbc_combiner* combiner =
+        stbc_allocate(1, sizeof *combiner + entries * sizeof(basis_entry), error);
+    if (!combiner) {
+        return NULL;
+    }
+    combiner->kernels = stbc_orthogonal_kernels_for(isa);
+    if (strcmp(info->name, "alamouti") == 0) {
+        combiner->kernel = combiner->kernels->combine_alamouti;
+    } else if (strcmp(info->name, "siso") == 0) {
+        combiner->kernel = combiner->kernels->combine_siso;
+    }
+    combiner->n_tx = (size_t)info->n_tx;
+    combiner->n_slots = (size_t)info->n_slots;
+    combiner->n_symbols = (size_t)info->n_symbols;
+    combiner->n_rounds = (size_t)info->n_rounds;
+    combiner->n_rx = config->n_rx;
+    combiner->max_tx = max_tx;
+    copy_bases(combiner, config->code);
+    return combiner;
+}
+
+void stbc_combiner_destroy(stbc_combiner* combiner) {
+    free(combiner);
+}
+
+bool stbc_combiner_set_round(stbc_combiner* combiner, unsigned round) {
+    combiner->round = round % combiner->n_rounds;
+    return combiner->orthogonal[combiner->round];
+}
+
+static float invert_noise(float noise_var) {
+    const float tiny = 1e-30F;
+    return noise_var >= 0 ? 1 / fmaxf(noise_var, tiny) : 0;
+}
+
+static float capped_snr(float gain, float inverse_noise) {
+    const float snr = gain * inverse_noise;
+    return snr < STBC_MAX_SYMBOL_SNR ? snr : STBC_MAX_SYMBOL_SNR;
+}
+
+/* For one group of one codeword: F'y and the diagonal of F'F, where column k of F is B[k] H. */
+static void match_group(const stbc_combiner* combiner, const basis_entry* basis,
+                        const stbc_combine_input* in, size_t first_slot, float* restrict sum,
+                        float* restrict gain) {
+    for (size_t t = first_slot; t < first_slot + combiner->n_slots; t++, basis += combiner->n_tx) {
+        for (size_t r = 0; r < in->n_rx; r++) {
+            basis_entry f = {{0}, {0}};
+            for (size_t tx = 0; tx < combiner->n_tx; tx++) {
+                const stbc_cf h = in->csi[t * in->stride + tx * in->n_rx + r];
+#pragma GCC unroll 1 /* unrolled, the loop is not vectorised */
+                for (size_t k = 0; k < GROUP; k++) {
+                    f.re[k] += basis[tx].re[k] * crealf(h) - basis[tx].im[k] * cimagf(h);
+                    f.im[k] += basis[tx].re[k] * cimagf(h) + basis[tx].im[k] * crealf(h);
+                }
+            }
+            const stbc_cf y = in->y[r][t];
+#pragma GCC unroll 1
+            for (size_t k = 0; k < GROUP; k++) {
+                sum[k] += f.re[k] * crealf(y) + f.im[k] * cimagf(y);
+                gain[k] += f.re[k] * f.re[k] + f.im[k] * f.im[k];
+            }
+        }
+    }
+}
+
+static void combine_by_basis(const stbc_combiner* combiner, const stbc_combine_input* in,
+                             size_t n_codewords, stbc_cf* symbols, float* snr) {
+    const size_t n_groups = count_groups(combiner->n_symbols);
+    const size_t cells = combiner->n_slots * combiner->n_tx;
+    const basis_entry* basis = combiner->basis + combiner->round * n_groups * cells;
+    for (size_t c = 0; c < n_codewords; c++) {
+        for (size_t g = 0; g < n_groups; g++) {
+            float sum[GROUP] = {0};
+            float gain[GROUP] = {0};
+            match_group(combiner, basis + g * cells, in, c * combiner->n_slots, sum, gain);
+            for (size_t k = 0; k < stbc_min(GROUP, 2 * combiner->n_symbols - g * GROUP); k += 2) {
+                const float mean_gain = (gain[k] + gain[k + 1]) / 2;
+                const size_t i = c * combiner->n_symbols + (g * GROUP + k) / 2;
+                symbols[i] = isfinite(mean_gain)
+                                 ? __builtin_complex(sum[k] / gain[k], sum[k + 1] / gain[k + 1])
+                                 : NAN;
+                if (snr) {
+                    snr[i] = capped_snr(mean_gain, in->inverse_noise);
+                }
+            }
+        }
+    }
+}
+
+static void erase_non_finite(stbc_cf* symbols, float* snr, size_t n) {
+    for (size_t i = 0; i < n; i++) {
+        if (!isfinite(crealf(symbols[i])) || !isfinite(cimagf(symbols[i]))) {
+            symbols[i] = 0;
+            if (snr) {
+                snr[i] = 0;
+            }
+        }
+    }
+}
+
+static void combine(const stbc_combiner* combiner, const stbc_combine_input* in, size_t n_codewords,
+                    stbc_cf* symbols, float* snr) {
+    const size_t n = n_codewords * combiner->n_symbols;
+    if (!combiner->kernel) {
+        combine_by_basis(combiner, in, n_codewords, symbols, snr);
+    } else if (combiner->kernel(in, n, symbols, snr)) {
+        return;
+    }
+    erase_non_finite(symbols, snr, n);
+}
+
+void stbc_combiner_execute(const stbc_combiner* combiner, const stbc_cf* const* y,
+                           const stbc_cf* csi, float noise_var, size_t n_codewords,
+                           stbc_cf* symbols, float* snr) {
+    const stbc_combine_input in = {y, csi, combiner->max_tx * combiner->n_rx, combiner->n_rx,
+                                   invert_noise(noise_var)};
+    combine(combiner, &in, n_codewords, symbols, snr);
+}
+
+static void combine_alamouti_held(const stbc_combiner* combiner, const stbc_combine_input* in,
+                                  size_t n, stbc_cf* symbols, float* snr) {
+    float gain = 0;
+    for (size_t path = 0; path < 2 * in->n_rx; path++) {
+        const stbc_cf h = in->csi[path];
+        gain += (crealf(h) * crealf(h) + cimagf(h) * cimagf(h)) / 2;
+    }
+    const float scale = isfinite(gain) ? STBC_ROOT_HALF / gain : NAN;
+    stbc_cf taps[2 * STBC_MAX_RX];
+    for (size_t path = 0; path < 2 * in->n_rx; path++) {
+        taps[path] = in->csi[path] * scale;
+    }
+    const float ratio = capped_snr(gain, in->inverse_noise);
+    for (size_t i = 0; snr && i < n; i++) {
+        snr[i] = ratio;
+    }
+    if (!combiner->kernels->combine_held(in->y, taps, in->n_rx, n, symbols)) {
+        erase_non_finite(symbols, snr, n);
+    }
+}
+
+void stbc_combiner_execute_held(const stbc_combiner* combiner, const stbc_cf* const* y,
+                                const stbc_cf* h, float noise_var, size_t n_codewords,
+                                stbc_cf* symbols, float* snr) {
+    const stbc_combine_input in = {y, h, 0, combiner->n_rx, invert_noise(noise_var)};
+    if (combiner->kernel == combiner->kernels->combine_alamouti) {
+        combine_alamouti_held(combiner, &in, 2 * n_codewords, symbols, snr);
+    } else {
+        combine(combiner, &in, n_codewords, symbols, snr);
+    }
+}
+
+void stbc_merge_rounds(stbc_cf* symbols, float* snr, const stbc_cf* more_symbols,
+                       const float* more_snr, size_t n) {
+    for (size_t i = 0; i < n; i++) {
+        const float total = snr[i] + more_snr[i];
+        const float share = more_snr[i] / (total > 0 ? total : 1);
+        symbols[i] = symbols[i] * (1 - share) + more_symbols[i] * share;
+        snr[i] = capped_snr(total, 1);
+    }
+}

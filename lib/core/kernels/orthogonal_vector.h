@@ -1,0 +1,448 @@
+/* SPDX-License-Identifier: GPL-3.0-or-later */
+/* The vector kernels of orthogonal codes, written once for every instruction set.
+ *
+ * The file that includes this gives `vec`, which has LANES floats, the name of the table KERNELS,
+ * and the operations below. A vector holds complex numbers in pairs, so a pair is a codeword.
+ *
+ *   load_all, store_all, splat, multiply_add, least, most, most_unsigned, choose
+ *   repeat(a, b, c, d)          those four floats in every pair
+ *   swap_parts, swap_pairs      real part with imaginary; a pair's first number with its second
+ *   firsts(a, b), seconds(a, b) pairs made of that number of a's pair and of b's
+ *   reals, imaginaries          that part in both floats of each number
+ *   load_doubled, store_reals   LANES / 2 floats, each into both floats of a number; and back
+ *   load_pairs, load_singles    pairs, or numbers, that start `step` floats apart
+ *   load_four_way, store_*_way  several vectors, interleaved float by float in memory
+ *   store_flags                 a byte, 0 or 1, for each lane of a mask
+ *
+ * A kernel's last few items go through the same arithmetic as the rest, by way of a padded copy,
+ * so results do not depend on where a stream is cut. */
+#ifndef STBC_KERNELS_ORTHOGONAL_VECTOR_H
+#define STBC_KERNELS_ORTHOGONAL_VECTOR_H
+
+#include <string.h>
+
+#define SYMBOLS (LANES / 2) /* in a vector */
+
+typedef uint32_t words __attribute__((vector_size(sizeof(vec))));
+
+/* ---- Shared pieces. `n` counts floats, and is a constant except for a kernel's last items. ----
+ */
+
+INLINE vec load(const void* from, size_t n) {
+    if (n == LANES) {
+        return load_all(from);
+    }
+    float padded[LANES] = {0};
+    memcpy(padded, from, n * sizeof(float));
+    return load_all(padded);
+}
+
+INLINE void store(void* to, vec a, size_t n) {
+    if (n == LANES) {
+        store_all(to, a);
+    } else {
+        memcpy(to, &a, n * sizeof(float));
+    }
+}
+
+/* The first `n` lanes of each of `ways` vectors, interleaved. */
+INLINE void store_ways(void* to, const vec* v, size_t ways, size_t n) {
+    float padded[4 * LANES];
+    float* whole = n == LANES ? to : padded;
+    if (ways == 1) {
+        store_all(whole, v[0]);
+    } else if (ways == 2) {
+        store_two_way(whole, v);
+    } else if (ways == 3) {
+        store_three_way(whole, v);
+    } else {
+        store_four_way(whole, v);
+    }
+    if (n < LANES) {
+        memcpy(to, padded, ways * n * sizeof(float));
+    }
+}
+
+INLINE void store_mask(uint8_t* to, vec mask, size_t n) {
+    uint8_t flags[LANES];
+    store_flags(flags, mask);
+    memcpy(to, flags, n);
+}
+
+INLINE vec magnitude(vec a) {
+    return (vec)((words)a & 0x7FFFFFFFU);
+}
+
+INLINE vec is_positive(vec a) {
+    return (vec)(a > splat(0));
+}
+
+/* Read as unsigned integers, floats keep their order, and NaN and negative ones are the largest. */
+INLINE bool all_within(vec largest, float limit) {
+    const words beyond = (words)((words)largest > (words)splat(limit));
+    uint32_t any = 0;
+    for (size_t lane = 0; lane < LANES; lane++) {
+        any |= beyond[lane];
+    }
+    return !any;
+}
+
+/* ---- Encoding and combining ---- */
+
+INLINE void encode_step(const stbc_cf* symbols, stbc_cf* first, stbc_cf* second, size_t n) {
+    const float c = STBC_ROOT_HALF;
+    const vec pair = load(symbols, n);
+    store(first, pair * repeat(c, c, -c, c), n);
+    store(second, swap_pairs(pair) * repeat(c, c, c, -c), n);
+}
+
+static void encode(const stbc_cf* symbols, size_t n_codewords, stbc_cf* first, stbc_cf* second) {
+    const size_t n = 2 * n_codewords;
+    size_t t = 0;
+#pragma GCC unroll 4
+    for (; t + SYMBOLS <= n; t += SYMBOLS) {
+        encode_step(symbols + t, first + t, second + t, LANES);
+    }
+    if (t < n) {
+        encode_step(symbols + t, first + t, second + t, 2 * (n - t));
+    }
+}
+
+/* Stores symbols, and returns `largest` raised to their size. */
+INLINE vec store_symbols(stbc_cf* to, vec symbols, vec largest, size_t n) {
+    store(to, symbols, n);
+    return most_unsigned(largest, magnitude(symbols));
+}
+
+/* A held channel is a real 4 x 4 matrix for each antenna. Weight m multiplies the codeword's four
+ * floats in the order that exchanges float k with float k ^ m. */
+INLINE vec held_step(const stbc_cf* const* y, const vec* weights, size_t n_rx, size_t t, size_t n) {
+    vec sum = splat(0);
+    for (size_t r = 0; r < n_rx; r++, weights += 4) {
+        const vec pair = load(y[r] + t, n);
+        const vec swapped = swap_pairs(pair);
+        sum = r ? multiply_add(pair, weights[0], sum) : pair * weights[0];
+        sum = multiply_add(swap_parts(pair), weights[1], sum);
+        sum = multiply_add(swapped, weights[2], sum);
+        sum = multiply_add(swap_parts(swapped), weights[3], sum);
+    }
+    return sum;
+}
+
+INLINE bool held_loop(const stbc_cf* const* antennas, const stbc_cf* taps, size_t n_rx,
+                      size_t n_slots, stbc_cf* symbols) {
+    const stbc_cf* y[STBC_MAX_RX];
+    vec weights[4 * STBC_MAX_RX];
+    for (size_t r = 0; r < n_rx; r++) {
+        const float* first = (const float*)(taps + r);
+        const float* second = (const float*)(taps + n_rx + r);
+        y[r] = antennas[r];
+        weights[4 * r] = splat(first[0]) * repeat(1, 1, -1, 1);
+        weights[4 * r + 1] = splat(first[1]) * repeat(1, -1, -1, -1);
+        weights[4 * r + 2] = splat(second[0]) * repeat(1, -1, 1, 1);
+        weights[4 * r + 3] = splat(second[1]) * repeat(1, 1, 1, -1);
+    }
+    vec largest = splat(0);
+    size_t t = 0;
+#pragma GCC unroll 2
+    for (; t + SYMBOLS <= n_slots; t += SYMBOLS) {
+        largest = store_symbols(symbols + t, held_step(y, weights, n_rx, t, LANES), largest, LANES);
+    }
+    if (t < n_slots) {
+        const size_t n = 2 * (n_slots - t);
+        largest = store_symbols(symbols + t, held_step(y, weights, n_rx, t, n), largest, n);
+    }
+    return all_within(largest, __FLT_MAX__);
+}
+
+static bool combine_held(const stbc_cf* const* y, const stbc_cf* taps, size_t n_rx, size_t n_slots,
+                         stbc_cf* symbols) {
+    return n_rx == 1   ? held_loop(y, taps, 1, n_slots, symbols)
+           : n_rx == 2 ? held_loop(y, taps, 2, n_slots, symbols)
+                       : held_loop(y, taps, n_rx, n_slots, symbols);
+}
+
+/* Entry `first` of the channel in each of a vector's slots. Padding repeats the first slot. */
+INLINE vec load_path(const stbc_cf* first, size_t stride, size_t n) {
+    if (n == LANES) {
+        return load_singles((const float*)first, 2 * stride);
+    }
+    stbc_cf padded[SYMBOLS];
+    for (size_t t = 0; t < SYMBOLS; t++) {
+        padded[t] = first[2 * t < n ? t * stride : 0];
+    }
+    return load_all((const float*)padded);
+}
+
+/* The matched filter of one transmit antenna, slot by slot: sums of h* y and of h's squared parts
+ */
+typedef struct {
+    vec sum, squares;
+} matched;
+
+INLINE void match(matched* filter, vec h, vec y, bool first) {
+    const vec turned = swap_parts(y) * repeat(1, -1, 1, -1);
+    filter->sum = first ? reals(h) * y : multiply_add(reals(h), y, filter->sum);
+    filter->sum = multiply_add(imaginaries(h), turned, filter->sum);
+    filter->squares = first ? h * h : multiply_add(h, h, filter->squares);
+}
+
+/* The matched filter of a vector's symbols, but for the code's scale. */
+INLINE matched match_symbols(const stbc_combine_input* in, size_t n_tx, size_t n_rx, size_t t,
+                             size_t n) {
+    const stbc_cf* h = in->csi + t * in->stride;
+    matched a = {splat(0), splat(0)};
+    matched b = a;
+    if (n_tx == 2 && n_rx == 1 && n == LANES) { /* a slot's two paths are neighbours */
+        const vec early = load_pairs((const float*)h, 4 * in->stride);
+        const vec late = load_pairs((const float*)(h + in->stride), 4 * in->stride);
+        const vec y = load(in->y[0] + t, n);
+        match(&a, firsts(early, late), y, true);
+        match(&b, seconds(early, late), y, true);
+    } else {
+        for (size_t r = 0; r < n_rx; r++) {
+            const vec y = load(in->y[r] + t, n);
+            match(&a, load_path(h + r, in->stride, n), y, r == 0);
+            if (n_tx == 2) {
+                match(&b, load_path(h + n_rx + r, in->stride, n), y, r == 0);
+            }
+        }
+    }
+    if (n_tx == 1) {
+        return a;
+    }
+    return (matched){
+        multiply_add(seconds(b.sum, a.sum), repeat(1, -1, -1, 1), firsts(a.sum, b.sum)),
+        firsts(a.squares, b.squares) + seconds(b.squares, a.squares),
+    };
+}
+
+INLINE vec combine_step(const stbc_combine_input* in, size_t n_tx, size_t n_rx, size_t t, size_t n,
+                        stbc_cf* symbols, float* snr, vec largest) {
+    const matched filter = match_symbols(in, n_tx, n_rx, t, n);
+    const vec gain = filter.squares + swap_parts(filter.squares);
+    if (snr) {
+        const vec ratio = gain * splat(in->inverse_noise / (float)n_tx);
+        float halved[SYMBOLS];
+        store_reals(halved, least(ratio, splat(STBC_ORDINARY_SNR)));
+        memcpy(snr + t, halved, n / 2 * sizeof(float));
+    }
+    const vec scale = splat(n_tx == 2 ? 2 * STBC_ROOT_HALF : 1) / gain;
+    const vec nan_if_infinite = gain * splat(0);
+    return store_symbols(symbols + t, multiply_add(filter.sum, scale, nan_if_infinite), largest, n);
+}
+
+INLINE bool combine_loop(const stbc_combine_input* reception, size_t n_tx, size_t n_rx,
+                         size_t n_slots, stbc_cf* symbols, float* snr) {
+    const stbc_combine_input in = *reception; /* a copy, which no store can change */
+    vec largest = splat(0);
+    size_t t = 0;
+    for (; t + SYMBOLS <= n_slots; t += SYMBOLS) {
+        largest = combine_step(&in, n_tx, n_rx, t, LANES, symbols, snr, largest);
+    }
+    if (t < n_slots) {
+        largest = combine_step(&in, n_tx, n_rx, t, 2 * (n_slots - t), symbols, snr, largest);
+    }
+    return all_within(largest, __FLT_MAX__);
+}
+
+static bool combine_alamouti(const stbc_combine_input* in, size_t n_slots, stbc_cf* symbols,
+                             float* snr) {
+    return in->n_rx == 1   ? combine_loop(in, 2, 1, n_slots, symbols, snr)
+           : in->n_rx == 2 ? combine_loop(in, 2, 2, n_slots, symbols, snr)
+                           : combine_loop(in, 2, in->n_rx, n_slots, symbols, snr);
+}
+
+static bool combine_siso(const stbc_combine_input* in, size_t n_slots, stbc_cf* symbols,
+                         float* snr) {
+    return combine_loop(in, 1, in->n_rx, n_slots, symbols, snr);
+}
+
+/* ---- Decisions ---- */
+
+static bool ordinary(const stbc_cf* symbols, const float* snr, size_t n) {
+    vec largest[2] = {splat(0), splat(0)};
+    size_t i = 0;
+#pragma GCC unroll 4
+    for (; i + SYMBOLS <= n; i += SYMBOLS) {
+        largest[0] = most_unsigned(largest[0], magnitude(load(symbols + i, LANES)));
+    }
+    if (i < n) {
+        largest[0] = most_unsigned(largest[0], magnitude(load(symbols + i, 2 * (n - i))));
+    }
+    for (i = 0; snr && i < n; i += LANES) {
+        largest[1] = most_unsigned(largest[1], load(snr + i, n - i < LANES ? n - i : LANES));
+    }
+    return all_within(largest[0], STBC_ORDINARY_COORDINATE) &&
+           all_within(largest[1], STBC_ORDINARY_SNR);
+}
+
+/* Loads `n` codewords, one a lane, as the parts of their two symbols. Returns the mask of those
+ * whose b5 is 1, and turns these back, which also multiplies them by sqrt(2) `scale`. */
+INLINE vec turn_back(const stbc_cf* symbols, size_t n, float scale, vec* parts) {
+    if (n == LANES) {
+        load_four_way((const float*)symbols, parts);
+    } else {
+        float padded[4 * LANES] = {0};
+        memcpy(padded, symbols, 2 * n * sizeof *symbols);
+        load_four_way(padded, parts);
+    }
+    const vec size[4] = {magnitude(parts[0]), magnitude(parts[1]), magnitude(parts[2]),
+                         magnitude(parts[3])};
+    const vec on_axes = most(size[0], size[1]) + most(size[2], size[3]);
+    const vec on_diagonals = (size[0] + size[1]) + (size[2] + size[3]);
+    const vec b5 = (vec)(on_axes > on_diagonals * splat(STBC_ROOT_HALF));
+#pragma GCC unroll 2
+    for (size_t k = 0; k < 4; k += 2) {
+        const vec re = parts[k];
+        const vec im = parts[k + 1];
+        parts[k] = choose(b5, (re - im) * splat(scale), re);
+        parts[k + 1] = choose(b5, (re + im) * splat(scale), im);
+    }
+    return b5;
+}
+
+INLINE void b5_step(const stbc_cf* symbols, stbc_cf* turned, uint8_t* b5, size_t n) {
+    vec parts[4];
+    store_mask(b5, turn_back(symbols, n, STBC_ROOT_HALF, parts), n);
+    store_ways(turned, parts, 4, n);
+}
+
+static void decide_b5(const stbc_cf* symbols, size_t n_codewords, stbc_cf* turned, uint8_t* b5) {
+    size_t c = 0;
+    for (; c + LANES <= n_codewords; c += LANES) {
+        b5_step(symbols + 2 * c, turned + 2 * c, b5 + c, LANES);
+    }
+    if (c < n_codewords) {
+        b5_step(symbols + 2 * c, turned + 2 * c, b5 + c, n_codewords - c);
+    }
+}
+
+INLINE words if_negative(vec a, uint32_t word) {
+    return (words)(a < splat(0)) & word;
+}
+
+INLINE void slice_ei_step(const stbc_cf* symbols, uint8_t* bits, size_t n) {
+    vec parts[4];
+    const words b5 = (words)turn_back(symbols, n, 1, parts) & 1;
+    const words four_bytes = if_negative(parts[1], 1) | if_negative(parts[0], 1U << 8) |
+                             if_negative(parts[3], 1U << 16) | if_negative(parts[2], 1U << 24);
+#pragma GCC unroll 8
+    for (size_t c = 0; c < n; c++) {
+        const uint32_t little_endian = four_bytes[c];
+        memcpy(bits + 5 * c, &little_endian, sizeof little_endian);
+        bits[5 * c + 4] = (uint8_t)b5[c];
+    }
+}
+
+static void slice_ei(const stbc_cf* symbols, size_t n_codewords, uint8_t* bits) {
+    size_t c = 0;
+    for (; c + LANES <= n_codewords; c += LANES) {
+        slice_ei_step(symbols + 2 * c, bits + 5 * c, LANES);
+    }
+    if (c < n_codewords) {
+        slice_ei_step(symbols + 2 * c, bits + 5 * c, n_codewords - c);
+    }
+}
+
+static void slice(const float* llrs, size_t n, uint8_t* bits) {
+    size_t i = 0;
+    for (; i + LANES <= n; i += LANES) {
+        store_mask(bits + i, is_positive(load(llrs + i, LANES)), LANES);
+    }
+    if (i < n) {
+        store_mask(bits + i, is_positive(load(llrs + i, n - i)), n - i);
+    }
+}
+
+/* The reference explains the formula. `largest` follows the symbols' size and the SNR. */
+INLINE void llr_step(size_t axis_bits, float unit, const stbc_cf* symbols, const float* snr,
+                     float* llrs, size_t n, vec* largest) {
+    vec weight = splat(-4 * unit);
+    if (snr) {
+        float padded[SYMBOLS] = {0};
+        memcpy(padded, snr, n / 2 * sizeof(float));
+        const vec doubled = load_doubled(n == LANES ? snr : padded);
+        largest[1] = most_unsigned(largest[1], doubled);
+        weight *= doubled;
+    }
+    vec x = swap_parts(load(symbols, n));
+    largest[0] = most_unsigned(largest[0], magnitude(x));
+    vec bits[3];
+#pragma GCC unroll 3
+    for (size_t b = 0; b < axis_bits; b++) {
+        const int levels = 1 << (axis_bits - 1 - b);
+        const vec size = magnitude(x);
+        vec lead = size;
+#pragma GCC unroll 3
+        for (int k = 2; k <= levels; k++) {
+            lead =
+                most(lead, multiply_add(size, splat((float)k), splat((float)(k - k * k) * unit)));
+        }
+        const vec signed_lead = (vec)((words)lead | ((words)x & 0x80000000U));
+        bits[b] = weight * (levels > 1 ? signed_lead : x);
+        x = size - splat((float)levels * unit);
+    }
+    store_ways(llrs, bits, axis_bits, n);
+}
+
+INLINE bool llr_loop(size_t axis_bits, const stbc_cf* symbols, const float* snr, size_t n,
+                     float* llrs) {
+    const float unit = stbc_qam_unit((int)axis_bits);
+    vec largest[2] = {splat(0), splat(0)};
+    size_t i = 0;
+    for (; i + SYMBOLS <= n; i += SYMBOLS) {
+        llr_step(axis_bits, unit, symbols + i, snr ? snr + i : NULL, llrs + 2 * axis_bits * i,
+                 LANES, largest);
+    }
+    if (i < n) {
+        llr_step(axis_bits, unit, symbols + i, snr ? snr + i : NULL, llrs + 2 * axis_bits * i,
+                 2 * (n - i), largest);
+    }
+    return all_within(largest[0], STBC_ORDINARY_COORDINATE) &&
+           all_within(largest[1], STBC_ORDINARY_SNR);
+}
+
+static bool llr_qam(int axis_bits, const stbc_cf* symbols, const float* snr, size_t n,
+                    float* llrs) {
+    return axis_bits == 1   ? llr_loop(1, symbols, snr, n, llrs)
+           : axis_bits == 2 ? llr_loop(2, symbols, snr, n, llrs)
+                            : llr_loop(3, symbols, snr, n, llrs);
+}
+
+/* The two halves of the table give the leading bit. Their elementwise minimum is a table for the
+ * remaining bits, so all bits together take three comparisons a point. */
+static void bit_metrics(const stbc_point_table* table, const stbc_symbol_batch* batch, size_t n,
+                        stbc_bit_metrics* metrics) {
+    const size_t n_points = (size_t)1 << table->n_bits;
+    for (size_t i = 0; i < n; i += LANES) {
+        const vec re = load_all(batch->re + i);
+        const vec im = load_all(batch->im + i);
+        const vec snr = load_all(batch->snr + i);
+        vec metric[1 << STBC_TABLE_BITS];
+        for (size_t p = 0; p < n_points; p++) {
+            vec fit = multiply_add(re, splat(table->points[p].re), splat(table->points[p].energy));
+            fit = multiply_add(im, splat(table->points[p].im), fit);
+            metric[p] = multiply_add(snr, fit, splat(table->points[p].penalty));
+        }
+        stbc_bit_metrics* bit = metrics;
+        for (size_t half = n_points / 2; half > 0; half /= 2, bit++) {
+            vec zero = metric[0];
+            vec one = metric[half];
+            for (size_t p = 0; p < half; p++) {
+                zero = least(zero, metric[p]);
+                one = least(one, metric[half + p]);
+                metric[p] = least(metric[p], metric[half + p]);
+            }
+            store_all(bit->zero + i, zero);
+            store_all(bit->one + i, one);
+        }
+    }
+}
+
+const stbc_orthogonal_kernels KERNELS = {
+    encode,    combine_alamouti, combine_siso, combine_held, ordinary,
+    decide_b5, slice_ei,         slice,        llr_qam,      bit_metrics,
+};
+
+#endif
