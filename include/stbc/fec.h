@@ -53,7 +53,7 @@ STBC_API bool stbc_fec_decode(stbc_fec_codec* codec, const stbc_fec_frame* frame
 /* The same for one segment, from its own coded_bits LLRs. `payload` is that of the whole frame and
  * must hold the earlier segments; this one's part is written only if its CRC holds. */
 STBC_API bool stbc_fec_decode_segment(stbc_fec_codec* codec, const stbc_fec_frame* frame,
-                                      size_t segment, const float* llr, uint8_t* payload);
+                                      size_t number, const float* llr, uint8_t* payload);
 
 STBC_END_DECLS
 #endif

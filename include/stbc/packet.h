@@ -98,14 +98,15 @@ STBC_API void stbc_packet_receiver_clear(stbc_packet_receiver* receiver, size_t 
  * kept.
  *
  * Returns 0 with `error` set if the packet cannot be received, as when the code has more than
- * max_tx antennas. A round that was not finished keeps the evidence that it gave. */
+ * max_tx antennas. A round that was not finished keeps the evidence of its whole groups. */
 STBC_API size_t stbc_packet_receiver_begin(stbc_packet_receiver* receiver, size_t buffer,
                                            const stbc_packet_format* format, unsigned round,
                                            stbc_error* error);
 
 /* Adds the round's next slots, in pieces of any size; those past its end are ignored. y[r] holds
  * antenna r's samples and `csi` one max_tx x n_rx matrix a slot, row by row. A codeword with NaN or
- * Inf adds nothing. */
+ * Inf adds nothing. Each group of eight codewords uses the `noise_var` given with its first slot.
+ */
 STBC_API void stbc_packet_receiver_add(stbc_packet_receiver* receiver, const stbc_cf* const* y,
                                        const stbc_cf* csi, float noise_var, size_t n_slots);
 
