@@ -1,0 +1,134 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""What the subcommands that simulate curves share: options, running, and reporting points."""
+
+import argparse
+import csv
+from typing import Any, Callable, Sequence
+
+from gnuradio import stbc
+from gnuradio.stbc import sweep
+
+from . import options, output
+
+Row = dict[str, Any]
+Mode = tuple[stbc.Code, stbc.Alphabet, Row]
+
+
+def add_worker_arguments(parser: argparse.ArgumentParser) -> None:
+    """--seed, --jobs and --scheduler."""
+    options.add_seed(parser)
+    parser.add_argument("--jobs", type=options.integer(1, 1024), metavar="N",
+                        help="threads (default: every core); the result is the same for any")
+    parser.add_argument("--scheduler", metavar="ADDRESS",
+                        help="run on the Dask cluster at ADDRESS, with the same result")
+
+
+def add_arguments(parser: argparse.ArgumentParser, code: str, n_rx: int) -> None:
+    """--code and --rx with these defaults, --mod, --plot, --csv and the workers' options."""
+    parser.set_defaults(default_code=code)
+    parser.add_argument("--code", nargs="+", action="extend", metavar="CODE",
+                        help=f"names or .npy files, one curve each (default {code})")
+    parser.add_argument("--mod", nargs="+", action="extend", metavar="MOD",
+                        help="alphabets: names or .npy files, one curve each (default qpsk)")
+    parser.add_argument("--rx", type=options.integer(1, 8), default=n_rx, metavar="N",
+                        help=f"receive antennas (default {n_rx})")
+    add_worker_arguments(parser)
+    parser.add_argument("--plot", metavar="FILE", help="draw the curves: .png, .pdf, .svg, ...")
+    parser.add_argument("--csv", metavar="FILE", help="write the points")
+
+
+def _label(given: str | None, value: Any) -> str:
+    return str(given if value.name == "custom" else value.name)
+
+
+def modes(args: argparse.Namespace) -> list[Mode]:
+    """Each pair of --code and --mod once, with its labels {"code": ..., "mod": ...}.
+
+    This also checks, before any work, that --plot and --csv can be written.
+    """
+    codes = options.words(args.code) or [args.default_code]
+    mods = options.words(args.mod)
+    found: dict[tuple[str, str], Mode] = {}
+    for code_text in codes:
+        for mod_text in mods or [None]:
+            code, alphabet = options.code_and_mod(code_text, mod_text)
+            names = _label(code_text, code), _label(mod_text, alphabet)
+            found[names] = code, alphabet, dict(zip(("code", "mod"), names))
+    inputs = [name for name in codes + mods if name.lower().endswith(".npy")]
+    output.check_output(args.csv, inputs)
+    output.check_output(args.plot, [*inputs, args.csv])
+    if args.plot:
+        from gnuradio.stbc import plots
+        plots.file_format(args.plot)
+    return list(found.values())
+
+
+def simulate(args: argparse.Namespace, points: Sequence[sweep.Point],
+             label: str | None = None) -> list[sweep.Counts | None]:
+    """Each point's total counts, under a progress bar. Ctrl-C leaves None for unfinished ones."""
+    state = sweep.Sweep(points)
+    layout = "{l_bar}{bar}| {n:.1f}/{total} points [{elapsed}]"
+    try:
+        with (sweep.cluster(args.scheduler) if args.scheduler else sweep.threads(args.jobs)
+              as workers,
+              output.progress_bar(len(points), "point", desc=label, bar_format=layout) as bar):
+            state.run(workers, lambda done: bar.update(min(done, len(points) - 1e-6) - bar.n))
+    except KeyboardInterrupt:
+        finished = sum(counts is not None for counts in state.results)
+        output.note(f"interrupted: {finished} of {len(points)} points were finished")
+    return state.results
+
+
+def print_table(rows: Sequence[Row], columns: dict[str, str]) -> None:
+    """Prints the `columns` of each row, which map a key to its format. Text is set to the left."""
+    def cell(value: Any, form: str) -> str:
+        if isinstance(value, list):
+            return " ".join(cell(item, form) for item in value)
+        return "-" if value is None else format(value, form)
+
+    lines = [list(columns), *([cell(row[key], form) for key, form in columns.items()] for row in rows)]
+    widths = [max(map(len, column)) for column in zip(*lines)]
+    for line in lines:
+        print("  ".join(text.rjust(width) if form else text.ljust(width)
+                        for text, width, form in zip(line, widths, columns.values())).rstrip())
+
+
+def write_csv(path: output.StrPath, rows: Sequence[Row]) -> None:
+    """Writes one line a row. A list becomes the columns KEY_1, KEY_2, ..."""
+    flat: list[Row] = [{} for _ in rows]
+    for line, row in zip(flat, rows):
+        for key, value in row.items():
+            if isinstance(value, list):
+                line.update({f"{key}_{number}": item for number, item in enumerate(value, 1)})
+            else:
+                line[key] = value
+    with (output.replacing(path) as temporary,
+          temporary.open("w", newline="", encoding="utf-8", errors="surrogateescape") as file):
+        writer = csv.DictWriter(file, list({key: None for line in flat for key in line}),
+                                lineterminator="\n")
+        writer.writeheader()
+        writer.writerows(flat)
+
+
+def write_plot(path: output.StrPath, axes: Any) -> None:
+    """Saves the figure that `axes` belong to."""
+    from gnuradio.stbc import plots
+    with output.replacing(path) as temporary, temporary.open("wb") as file:
+        axes.figure.savefig(file, format=plots.file_format(str(path)))
+
+
+def report(args: argparse.Namespace, rows: Sequence[Row], n_points: int, columns: dict[str, str],
+           draw: Callable[[], Any]) -> int:
+    """Prints the finished `rows` and writes --csv and --plot, for which `draw` makes the axes.
+
+    The result is the exit status: 1 if there are fewer rows than `n_points`.
+    """
+    if args.json:
+        output.print_json({"points": rows, "complete": len(rows) == n_points})
+    else:
+        print_table(rows, columns)
+    if rows and args.csv:
+        write_csv(args.csv, rows)
+    if rows and args.plot:
+        write_plot(args.plot, draw())
+    return 0 if len(rows) == n_points else 1

@@ -1,0 +1,33 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Plots in one style, drawn without a display."""
+
+from pathlib import Path
+from typing import Any
+
+from matplotlib.backend_bases import FigureCanvasBase
+from matplotlib.figure import Figure
+
+MARKERS = "osD^vP<X>*h"
+
+
+def file_format(path: str | Path) -> str:
+    """The picture format that the ending of `path` names; PNG if it has none."""
+    ending = Path(path).suffix.lower().lstrip(".") or "png"
+    valid = sorted(set(FigureCanvasBase.get_supported_filetypes()) - {"pgf", "raw", "rgba"})
+    if ending not in valid:
+        raise ValueError(f"cannot plot to {path}: valid endings: {', '.join(valid)}")
+    return ending
+
+
+def axes(title: str, x_label: str, y_label: str) -> Any:
+    """The axes of a new figure."""
+    made = Figure(figsize=(7.2, 5), dpi=100, layout="constrained").subplots()
+    made.set(title=title, xlabel=x_label, ylabel=y_label)
+    made.grid(which="major", color="0.82")
+    made.grid(which="minor", color="0.94")
+    return made
+
+
+def style(index: int) -> dict[str, Any]:
+    """The colour and marker of curve number `index`."""
+    return {"color": f"C{index % 10}", "marker": MARKERS[index % len(MARKERS)], "markersize": 4.5}
