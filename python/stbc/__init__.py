@@ -3,6 +3,7 @@
 
 from . import stbc_python as _native
 from .names import is_one_of  # noqa: F401
+from .recording import Recording  # noqa: F401
 from .stbc_python import *  # noqa: F401,F403
 
 __version__: str = _native.version()

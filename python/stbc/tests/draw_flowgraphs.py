@@ -21,15 +21,16 @@ def main(directory, files):
     import cairo
     from gi.repository import Gtk
     from gnuradio import gr
+    from gnuradio.grc.gui.Platform import Platform  # first, or its imports go round in a circle
     from gnuradio.grc.gui import Actions, Utils
-    from gnuradio.grc.gui.Platform import Platform
     from gnuradio.grc.gui.canvas import flowgraph
 
     application = Gtk.Application()
     application.set_default()
     flowgraph._ContextMenu = lambda window: None
-    Actions.TOGGLE_SHOW_BLOCK_COMMENTS.set_active(True)
-    Actions.TOGGLE_SHOW_PARAMETER_EVALUATION.set_active(True)
+    for off in ("HIDE_VARIABLES", "HIDE_DISABLED_BLOCKS", "AUTO_HIDE_PORT_LABELS", "SHOW_BLOCK_IDS",
+                "SHOW_FLOWGRAPH_COMPLEXITY", "SHOW_PARAMETER_EXPRESSION"):
+        getattr(Actions, f"TOGGLE_{off}").set_active(False)
     platform = Platform(version=gr.version(), prefs=gr.prefs(), install_prefix=gr.prefix(),
                         version_parts=(gr.major_version(), gr.api_version(), gr.minor_version()))
     platform.build_library()

@@ -1,0 +1,157 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// The Recording Source block.
+#include "file.h"
+#include "support.h"
+#include "tags.h"
+
+#include <gnuradio/io_signature.h>
+#include <gnuradio/stbc/recording.h>
+#include <volk/volk.h>
+
+#include <mutex>
+
+namespace gr::stbc {
+namespace {
+
+constexpr size_t chunk = 8192; // samples read at a time
+
+class sample_reader {
+public:
+    explicit sample_reader(const sample_file& layout)
+        : d_file(file::to_read(layout.path)), d_start(layout.header_bytes),
+          d_channels(in_range("n_channels", layout.n_channels, 1, STBC_MAX_RX)),
+          d_width(width_of(layout.format)), d_samples(chunk * d_channels),
+          d_integers(d_width < sizeof(float) ? 2 * chunk * d_channels : 0) {
+        const uint64_t size = d_file.size();
+        if (d_start > size || layout.trailing_bytes > size - d_start) {
+            throw file_error(layout.path + " is shorter than its header and trailing bytes");
+        }
+        d_length = (size - d_start - layout.trailing_bytes) / frame_bytes();
+    }
+
+    size_t n_channels() const { return d_channels; }
+    uint64_t length() const { return d_length; }
+
+    /// `count` samples, at most a chunk, from number `from` on; zeros past the end.
+    void read(uint64_t from, size_t count, void* const* outputs) {
+        const size_t present = from < d_length ? std::min<uint64_t>(count, d_length - from) : 0;
+        auto* floats = reinterpret_cast<float*>(d_samples.data());
+        void* raw = d_integers.empty() ? static_cast<void*>(floats) : d_integers.data();
+        d_file.read(d_start + from * frame_bytes(), raw, present * frame_bytes());
+        if (d_width == sizeof(int16_t)) {
+            volk_16i_s32f_convert_32f(floats, d_integers.data(), 32768, 2 * present * d_channels);
+        } else if (d_width == sizeof(int8_t)) {
+            volk_8i_s32f_convert_32f(floats, static_cast<int8_t*>(raw), 128,
+                                     2 * present * d_channels);
+        }
+        for (size_t channel = 0; channel < d_channels; channel++) {
+            auto* out = static_cast<gr_complex*>(outputs[channel]);
+            for (size_t i = 0; i < present; i++) {
+                out[i] = d_samples[i * d_channels + channel];
+            }
+            std::fill(out + present, out + count, 0);
+        }
+    }
+
+private:
+    static size_t width_of(const std::string& format) {
+        if (format != "cf32" && format != "ci16" && format != "ci8") {
+            throw std::invalid_argument("unknown format '" + format + "'; valid: cf32, ci16, ci8");
+        }
+        return std::stoul(format.substr(2)) / 8;
+    }
+
+    size_t frame_bytes() const { return 2 * d_width * d_channels; }
+
+    file d_file;
+    uint64_t d_start;
+    size_t d_channels;
+    size_t d_width; // bytes in a real or imaginary part
+    uint64_t d_length = 0;
+    std::vector<gr_complex> d_samples;
+    std::vector<int16_t> d_integers;
+};
+
+class recording_source_impl : public recording_source {
+public:
+    recording_source_impl(const std::vector<sample_file>& files,
+                          std::vector<std::pair<uint64_t, double>> times, int tail)
+        : gr::sync_block("recording_source", io_signature::make(0, 0, 0), outputs_for(files)),
+          d_readers(files.begin(), files.end()), d_times(std::move(times)),
+          d_tail(in_range("tail", tail, 0, 1 << 24)) {
+        for (const sample_reader& reader : d_readers) {
+            d_length = std::max(d_length, reader.length());
+        }
+        for (int port = 0; port < output_signature()->max_streams(); port++) {
+            set_min_output_buffer(port, 8 * chunk);
+        }
+    }
+
+    int work(int noutput_items, gr_vector_const_void_star&, gr_vector_void_star& outputs) override {
+        const uint64_t from = nitems_written(0);
+        const size_t count =
+            std::min<uint64_t>(std::min<size_t>(noutput_items, chunk), d_length + d_tail - from);
+        try {
+            void* const* ports = outputs.data();
+            for (sample_reader& reader : d_readers) {
+                reader.read(from, count, ports);
+                ports += reader.n_channels();
+            }
+        } catch (const file_error& error) {
+            const std::lock_guard lock(d_mutex);
+            d_error = error.what();
+            d_logger->error("{}", d_error);
+            return WORK_DONE;
+        }
+        for (; d_next_time < d_times.size() && d_times[d_next_time].first < from + count;
+             d_next_time++) {
+            const auto& [sample, seconds] = d_times[d_next_time];
+            add_item_tag(0, std::max(sample, from), key::rx_time(), make_uhd_time(seconds));
+        }
+        const std::lock_guard lock(d_mutex);
+        d_position = std::min(from + count, d_length);
+        return count ? static_cast<int>(count) : WORK_DONE;
+    }
+
+    int n_channels() const override { return output_signature()->max_streams(); }
+    uint64_t length() const override { return d_length; }
+
+    uint64_t position() const override {
+        const std::lock_guard lock(d_mutex);
+        return d_position;
+    }
+
+    std::string error() const override {
+        const std::lock_guard lock(d_mutex);
+        return d_error;
+    }
+
+private:
+    static io_signature::sptr outputs_for(const std::vector<sample_file>& files) {
+        long total = 0;
+        for (const sample_file& layout : files) {
+            total += layout.n_channels;
+        }
+        const int ports = in_range("the number of antennas", total, 1, STBC_MAX_RX);
+        return io_signature::make(ports, ports, sizeof(gr_complex));
+    }
+
+    std::vector<sample_reader> d_readers;
+    const std::vector<std::pair<uint64_t, double>> d_times;
+    const int d_tail;
+    uint64_t d_length = 0;
+    size_t d_next_time = 0;
+    mutable std::mutex d_mutex;
+    uint64_t d_position = 0;
+    std::string d_error;
+};
+
+} // namespace
+
+recording_source::sptr recording_source::make(const std::vector<sample_file>& files,
+                                              const std::vector<std::pair<uint64_t, double>>& times,
+                                              int tail) {
+    return gnuradio::make_block_sptr<recording_source_impl>(files, times, tail);
+}
+
+} // namespace gr::stbc

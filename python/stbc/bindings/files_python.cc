@@ -1,0 +1,95 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// Bindings for the blocks that read and write files.
+#include <gnuradio/stbc/file_transfer.h>
+#include <gnuradio/stbc/recording.h>
+#include <pybind11/pybind11.h>
+#include <pybind11/stl.h>
+
+namespace py = pybind11;
+using namespace gr::stbc;
+
+namespace {
+
+/// A path of any kind, with or without valid UTF-8.
+std::string to_path(const py::object& path) {
+    return py::module::import("os").attr("fsencode")(path).cast<std::string>();
+}
+
+py::object from_path(const std::string& text) {
+    return py::module::import("os").attr("fsdecode")(py::bytes(text));
+}
+
+template <class Block, class... Bases>
+auto file_block(py::module& m, const char* name, const char* doc) {
+    return py::class_<Block, Bases..., gr::block, gr::basic_block, std::shared_ptr<Block>>(m, name,
+                                                                                           doc)
+        .def(
+            "error", [](const Block& self) { return from_path(self.error()); },
+            "Why reading or writing failed, or ''.");
+}
+
+} // namespace
+
+void bind_files(py::module& m) {
+    file_block<file_sender>(m, "file_sender",
+                            "Sends a file through a STAR Controller or Transmitter. Connect "
+                            "`payload` to it, and its `room` and `status` back.")
+        .def(py::init([](const py::object& path, int packet_bytes, int attempts) {
+                 return file_sender::make(to_path(path), packet_bytes, attempts);
+             }),
+             py::arg("path"), py::arg("packet_bytes") = 1500, py::arg("attempts") = 16)
+        .def("counters", &file_sender::counters,
+             "size, pieces, offered (repeats included), arrived and abandoned.");
+
+    file_block<file_receiver>(m, "file_receiver",
+                              "Rebuilds a file from the PDUs on `payload`. It is PATH.partial "
+                              "until it is whole and checked.")
+        .def(py::init([](const py::object& path, uint64_t max_size) {
+                 return file_receiver::make(to_path(path), max_size);
+             }),
+             py::arg("path"), py::arg("max_size") = uint64_t{1} << 32)
+        .def("complete", &file_receiver::complete, "Whether the file is whole and in place.")
+        .def("corrupt", &file_receiver::corrupt, "Whether it was whole but failed its CRC-32.")
+        .def("counters", &file_receiver::counters,
+             "size, pieces, received, files, repeated, unwanted, too_large and foreign.")
+        .def("missing", &file_receiver::missing, py::arg("limit") = 1000,
+             "The first ranges of missing bytes, each as (begin, end) with end excluded.")
+        .def(
+            "partial_paths",
+            [](const file_receiver& self) {
+                py::list paths;
+                for (const std::string& path : self.partial_paths()) {
+                    paths.append(from_path(path));
+                }
+                return paths;
+            },
+            "The files that hold incomplete data, oldest first.");
+
+    file_block<sigmf_sink, gr::sync_block>(
+        m, "sigmf_sink", "Writes its inputs as one SigMF recording, with an annotation a burst.")
+        .def(py::init([](const py::object& path, int n_channels, double rate, double frequency) {
+                 return sigmf_sink::make(to_path(path), n_channels, rate, frequency);
+             }),
+             py::arg("path"), py::arg("n_channels") = 2, py::arg("sample_rate") = 0.0,
+             py::arg("frequency") = 0.0)
+        .def("samples", &sigmf_sink::samples, "Samples written for each antenna.");
+
+    using layout = std::tuple<py::object, std::string, int, uint64_t, uint64_t>;
+    file_block<recording_source, gr::sync_block>(
+        m, "recording_source",
+        "Plays files of samples, each given as (path, format, n_channels, header_bytes, "
+        "trailing_bytes). stbc.Recording reads these from SigMF metadata.")
+        .def(py::init([](const std::vector<layout>& layouts,
+                         const std::vector<std::pair<uint64_t, double>>& times, int tail) {
+                 std::vector<sample_file> files;
+                 files.reserve(layouts.size());
+                 for (const auto& [path, format, n_channels, header, trailing] : layouts) {
+                     files.push_back({to_path(path), format, n_channels, header, trailing});
+                 }
+                 return recording_source::make(files, times, tail);
+             }),
+             py::arg("files"), py::arg("times") = py::list(), py::arg("tail") = 0)
+        .def("n_channels", &recording_source::n_channels, "The number of outputs.")
+        .def("length", &recording_source::length, "Samples in the longest file.")
+        .def("position", &recording_source::position, "Samples played so far.");
+}

@@ -1,0 +1,89 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The two ends of a file transfer, as `loopback`, `tx` and `rx` share them."""
+
+import argparse
+import contextlib
+import os
+import tempfile
+from typing import Any, Iterator
+
+from gnuradio import gr, stbc
+
+from . import options
+from .output import note
+
+DEFAULT_MAX_SIZE = 2**32
+MAX_RANGES = 1000  # in JSON; people are shown the first few
+
+
+def add_sender_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--packet-bytes", type=options.integer(1, 8192), default=1500, metavar="N",
+                        help="bytes of the file in each packet (default 1500)")
+    parser.add_argument("--attempts", type=options.integer(1, 255), default=16, metavar="N",
+                        help="with ARQ, how often a packet is offered in all (default 16)")
+
+
+@contextlib.contextmanager
+def regular_file(path: str) -> Iterator[str]:
+    """`path`, or a copy if it is a pipe or `-`: every packet states the file's size and CRC."""
+    if path != "-" and (os.path.isfile(path) or os.path.isdir(path) or not os.path.exists(path)):
+        yield path
+        return
+    with open(0 if path == "-" else path, "rb") as source, tempfile.NamedTemporaryFile() as copy:
+        while block := source.read(1 << 20):
+            copy.write(block)
+            if copy.tell() > DEFAULT_MAX_SIZE:
+                raise ValueError(f"{path} gives more than {DEFAULT_MAX_SIZE} bytes; "
+                                 "send a regular file")
+        copy.flush()
+        yield copy.name
+
+
+def attach_sender(graph: gr.top_block, controller: Any, path: str,
+                  args: argparse.Namespace) -> stbc.file_sender:
+    """Feeds the file to a STAR Controller or Transmitter."""
+    sender = stbc.file_sender(path, args.packet_bytes, args.attempts)
+    graph.msg_connect(sender, "payload", controller, "payload")
+    graph.msg_connect(controller, "room", sender, "room")
+    graph.msg_connect(controller, "status", sender, "status")
+    return sender
+
+
+def attach_receiver(graph: gr.top_block, receiver: Any, path: str,
+                    max_size: int = DEFAULT_MAX_SIZE) -> stbc.file_receiver:
+    """Writes what a STAR Receiver or Receiver delivers to `path`."""
+    sink = stbc.file_receiver(path, max_size)
+    graph.msg_connect(receiver, "payload", sink, "payload")
+    return sink
+
+
+def raise_errors(*blocks: Any) -> None:
+    """Fails if any of these blocks could not read or write its file. None is passed over."""
+    for block in blocks:
+        if block is not None and block.error():
+            raise ValueError(block.error())
+
+
+def outcome(sink: stbc.file_receiver) -> dict[str, Any]:
+    """The JSON fields for what arrived. Says on stderr what did not, and where the rest is."""
+    raise_errors(sink)
+    counts, missing, kept = sink.counters(), sink.missing(MAX_RANGES), sink.partial_paths()
+    partial = kept.pop() if kept and not sink.complete() else None
+    if sink.corrupt():
+        note(f"the file fails its checksum: did it change while it was sent? It is in {partial}")
+    elif partial:
+        ranges = ", ".join(f"{begin}-{end - 1}" for begin, end in missing[:20])
+        note(f"{counts['pieces'] - counts['received']} of {counts['pieces']} packets are missing: "
+             f"bytes {ranges}{', and more' if len(missing) > 20 else ''}. The rest is in {partial}")
+    elif not sink.complete():
+        note("no packet of a file was received")
+    if kept:
+        note(f"the sender began another file; the unfinished data is in {', '.join(kept)}")
+    for reason, text in (("too_large", "of a file larger than --max-size"),
+                         ("unwanted", "of a second file"),
+                         ("foreign", "that are not part of a file")):
+        if counts[reason]:
+            note(f"ignored {counts[reason]} packets {text}")
+    return {"complete": sink.complete(), "frames_ok": counts["received"],
+            "frames_expected": counts["pieces"], "bytes": counts["size"],
+            "missing": missing, "partial": partial}
