@@ -2,6 +2,7 @@
 """Space-time block coding for GNU Radio: codes, detectors, channels, a burst modem and STAR."""
 
 from . import stbc_python as _native
+from .link import receiver, transmitter  # noqa: F401
 from .names import is_one_of  # noqa: F401
 from .recording import Recording  # noqa: F401
 from .stbc_python import *  # noqa: F401,F403

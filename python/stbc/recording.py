@@ -110,8 +110,13 @@ class Recording:
     def n_channels(self) -> int:
         return sum(file.n_channels for file in self.files)
 
-    def source(self, tail: int = 0) -> Any:
-        """A block with an output for each antenna. `tail` zeros follow the last sample."""
+    def source(self, tail: int = 0, n_channels: int | None = None) -> Any:
+        """A block with an output for each antenna, which must be `n_channels` if that is given.
+
+        `tail` zeros follow the last sample.
+        """
+        if n_channels not in (None, self.n_channels):
+            raise ValueError(f"{self.paths[0]} holds {self.n_channels} antennas, not {n_channels}")
         return _native.recording_source(self.files, self.times, tail)
 
     def _add_sigmf(self, meta: str) -> None:

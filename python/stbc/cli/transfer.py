@@ -10,7 +10,7 @@ from typing import Any, Iterator
 from gnuradio import gr, stbc
 
 from . import options
-from .output import note
+from .output import check_output, note
 
 DEFAULT_MAX_SIZE = 2**32
 MAX_RANGES = 1000  # in JSON; people are shown the first few
@@ -37,6 +37,18 @@ def regular_file(path: str) -> Iterator[str]:
                                  "send a regular file")
         copy.flush()
         yield copy.name
+
+
+def recording_paths(name: str, inputs: list[str | None]) -> tuple[str, str]:
+    """Where a recording's metadata and samples really go. Fails if they cannot be written."""
+    base = name[:-len(".sigmf-meta")] if name.endswith((".sigmf-meta", ".sigmf-data")) else name
+    if not os.path.basename(base):
+        raise ValueError(f"'{name}' is no name for a recording; give one such as rec.sigmf-meta")
+    for path in (base + ".sigmf-meta", base + ".sigmf-data"):
+        check_output(path, inputs)
+        if os.path.exists(path) and not os.path.isfile(path):
+            raise ValueError(f"cannot write {path}: it is not a regular file")
+    return os.path.realpath(base + ".sigmf-meta"), os.path.realpath(base + ".sigmf-data")
 
 
 def attach_sender(graph: gr.top_block, controller: Any, path: str,

@@ -1,0 +1,111 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Every Companion block with each of its options, and every example."""
+
+import ast
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from gnuradio import gr, stbc
+from support import ROOT, companion
+
+BLOCKS = sorted(path.name.partition(".")[0] for path in (ROOT / "grc").glob("*.block.yml.in"))
+EXAMPLES = sorted((ROOT / "examples").glob("*.grc"))
+NAMED = {"code": stbc.code_names(), "mod": stbc.alphabet_names(), "fec": stbc.fec_names(),
+         "arq": stbc.arq_names(), "detector": stbc.detector_names()}
+
+
+@pytest.fixture(autouse=True)
+def directory_with_a_recording(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("recording.sigmf-data").write_bytes(bytes(64))
+    Path("recording.sigmf-meta").write_text(
+        '{"global": {"core:datatype": "cf32_le", "core:num_channels": 2}}')
+
+
+def place(key, **values):
+    """A block alone in a flowgraph, and its complaints other than unconnected ports."""
+    graph = companion().make_flow_graph()
+    graph.import_data({"options": {"parameters": {"id": "test", "generate_options": "qt_gui"},
+                                   "states": {}}, "metadata": {"file_format": 1},
+                       "blocks": [], "connections": []})
+    block = graph.new_block(key)
+    for name, value in {"id": "block", **values}.items():
+        block.params[name].set_value(value)
+    graph.rewrite()
+    graph.validate()
+    return block, [message for _, message in block.iter_error_messages()
+                   if "not connected" not in message]
+
+
+def construct(block):
+    """Runs the code that Companion generates for the block, and each of its callbacks."""
+    class Graph:
+        pass
+    scope = {"self": Graph(), "gr": gr}
+    exec(block.templates.render("imports"), scope)
+    if block.is_variable:
+        exec(block.templates.render("var_make"), scope)
+    else:
+        exec("self.block = " + block.templates.render("make"), scope)
+    for callback in block.get_callbacks():
+        exec(callback, scope)
+    return scope["self"].block
+
+
+def check_ports(block, made):
+    for ports, signature in ((block.sinks, made.input_signature()),
+                             (block.sources, made.output_signature())):
+        streams = [port for port in ports if port.domain == "stream" and not port.hidden]
+        assert signature.min_streams() <= len(streams) <= signature.max_streams()
+        for index, port in enumerate(streams):
+            assert port.item_size == signature.sizeof_stream_item(index), port.name
+
+
+@pytest.mark.parametrize("key", BLOCKS)
+def test_defaults_and_every_option_make_a_block(key):
+    block, complaints = place(key)
+    assert not complaints
+    assert block.category == ["Space-Time Coding"]
+    assert len("".join(block.documentation.values())) > 80
+    settings = [{}] + [{name: option} for name, parameter in block.params.items()
+                       for option in parameter.options]
+    for values in settings:
+        block, complaints = place(key, **values)
+        if complaints:  # Companion may refuse a combination, but only by an assertion
+            assert all(text.endswith("failed.") for text in complaints), (values, complaints)
+            continue
+        made = construct(block)
+        if not block.is_variable:
+            check_ports(block, made)
+
+
+@pytest.mark.parametrize("key", BLOCKS)
+def test_lists_equal_the_catalogue_and_a_wrong_name_shows_them(key):
+    codes = [stbc.Code(name) for name in stbc.code_names()]
+    subsets = [[code.name for code in codes if code.is_orthogonal],
+               [name for name in stbc.alphabet_names() if name.startswith("ei")]]
+    for name, parameter in place(key)[0].params.items():
+        if name in NAMED:
+            offered = [ast.literal_eval(option) for option in parameter.options]
+            offered = [option for option in offered if option is not None]
+            assert offered in (NAMED[name], *subsets)
+            if not parameter.is_enum():
+                complaints = place(key, **{name: "'wrong'"})[1]
+                assert any(all(option in text for option in offered) for text in complaints)
+
+
+def test_examples_are_valid_and_nothing_overlaps(tmp_path):
+    script = Path(__file__).with_name("draw_flowgraphs.py")
+    result = subprocess.run(["xvfb-run", "-a", sys.executable, script, tmp_path, *EXAMPLES],
+                            capture_output=True, text=True, env=os.environ | {"HOME": str(tmp_path)})
+    assert result.returncode == 0, result.stderr
+    assert len(list(tmp_path.glob("*.png"))) == len(EXAMPLES)
+
+
+@pytest.mark.parametrize("path", EXAMPLES, ids=lambda path: path.stem)
+def test_an_example_says_what_to_try(path):
+    assert "try" in path.read_text().lower()
