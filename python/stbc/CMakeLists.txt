@@ -30,7 +30,7 @@ install(DIRECTORY ./ DESTINATION ${STBC_PACKAGE_INSTALL_DIR} FILES_MATCHING PATT
         REGEX "/(bindings|tests|__pycache__)$" EXCLUDE)
 
 if(STBC_TESTS)
-    add_test(NAME python COMMAND ${STBC_PYTHON} -m pytest WORKING_DIRECTORY ${PROJECT_SOURCE_DIR})
+    add_test(NAME python COMMAND ${STBC_PYTHON} -m pytest ${CMAKE_CURRENT_SOURCE_DIR}/tests)
     set_tests_properties(python PROPERTIES LABELS python TIMEOUT 3600 ENVIRONMENT
         "PYTHONPATH=${PROJECT_BINARY_DIR}/python;GRC_BLOCKS_PATH=${PROJECT_BINARY_DIR}/grc/blocks")
 endif()
