@@ -3,8 +3,11 @@
 
 from . import stbc_python as _native
 from .link import receiver, transmitter  # noqa: F401
+from . import virtual_usrp
 from .names import is_one_of  # noqa: F401
 from .recording import Recording  # noqa: F401
 from .stbc_python import *  # noqa: F401,F403
 
 __version__: str = _native.version()
+
+virtual_usrp.load_with_uhd()

@@ -1,0 +1,41 @@
+/* SPDX-License-Identifier: GPL-3.0-or-later */
+/* The Link Monitor block: adds up status messages, for a program that looks now and then. */
+#ifndef INCLUDED_STBC_LINK_MONITOR_H
+#define INCLUDED_STBC_LINK_MONITOR_H
+
+#include <gnuradio/block.h>
+#include <stbc/base.h>
+
+#include <map>
+
+namespace gr::stbc {
+
+/*! Python cannot take a message for every burst of a fast link, and message queues have no limit.
+ * This block takes them all, in bounded memory.
+ *
+ * Message in, `status`: any status dictionaries, and the `async_msgs` of USRP Sink. Those become
+ * the events `late`, `underflow` and `seq_error`, counted on channel 0.
+ *
+ * Stream in, optional: one output of USRP Source. Every `rx_time` tag but the first becomes the
+ * event `overflow`. */
+class STBC_API link_monitor : virtual public gr::block {
+public:
+    using sptr = std::shared_ptr<link_monitor>;
+
+    /*! The messages that have the same `event`, `transfer`, `code`, `mod`, `fec` and `antenna`. */
+    struct total {
+        uint64_t count = 0;
+        pmt::pmt_t first, last;
+        /*! Of every field that is a finite number or a vector of floats. */
+        std::map<std::string, std::vector<double>> sums;
+    };
+
+    static sptr make();
+
+    /*! The totals since the last call. Beyond 1,024 of them, only `event` keeps messages apart. */
+    virtual std::vector<total> take() = 0;
+};
+
+} // namespace gr::stbc
+
+#endif

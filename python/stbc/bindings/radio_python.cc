@@ -1,0 +1,68 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// Bindings of the blocks that sit beside a radio: Burst Timer, Pattern Meter and Link Monitor.
+#include "convert.h"
+
+#include <gnuradio/stbc/burst_timer.h>
+#include <gnuradio/stbc/link_monitor.h>
+#include <pybind11/functional.h>
+#include <pybind11/stl.h>
+
+namespace py = pybind11;
+using namespace gr::stbc;
+using namespace py::literals;
+
+namespace {
+
+/// Going through Python keeps gr-uhd out of the libraries that every user has to load.
+radio_clock to_clock(const py::object& clock) {
+    const auto radio = py::module::import("gnuradio.stbc.radio_clock").attr("RadioClock")(clock);
+    return {radio.attr("now").cast<std::function<double()>>(),
+            radio.attr("promise").cast<std::function<void(double)>>()};
+}
+
+template <class Block>
+using block_class = py::class_<Block, gr::block, gr::basic_block, std::shared_ptr<Block>>;
+
+} // namespace
+
+void bind_radio(py::module& m) {
+    block_class<burst_timer>(m, "burst_timer",
+                             R"(Gives each burst a `tx_time` by the radio's clock.
+
+Goes just before a USRP Sink whose length tag is "packet_len". `clock` is that sink, or a function
+that returns the sink or the radio's time in seconds. A burst starts `lead` seconds from now, or
+after the one before; at most `max_ahead` seconds more are booked. The message port `sent` gives
+each burst's header fields with `start` and `time` (its end), and `time` gives the clock.)")
+        .def(py::init([](int n_tx, double samp_rate, const py::object& clock, double lead,
+                         double max_ahead) {
+                 return burst_timer::make(n_tx, samp_rate, to_clock(clock), lead, max_ahead);
+             }),
+             "n_tx"_a, "samp_rate"_a, "clock"_a, "lead"_a = 0.02, "max_ahead"_a = 0.05)
+        .def("set_lead", &burst_timer::set_lead, "lead"_a, "Applies from the next burst.")
+        .def("set_samp_rate", &burst_timer::set_samp_rate, "samp_rate"_a,
+             "Applies from the next burst.")
+        .def("finished", &burst_timer::finished,
+             "Whether the input has ended and its last burst has left the radio.")
+        .def("counters", &burst_timer::counters,
+             "The `bursts` sent, their `samples`, and the `stray` samples that were in none.");
+
+    block_class<link_monitor>(m, "link_monitor",
+                              R"(Adds up the messages on `status`, for a program that polls.
+
+It also takes USRP Sink's `async_msgs` there, as the events late, underflow and seq_error. Given a
+stream from USRP Source, it counts the event overflow.)")
+        .def(py::init(&link_monitor::make))
+        .def(
+            "take",
+            [](link_monitor& self) {
+                py::list totals;
+                for (const auto& total : self.take()) {
+                    totals.append(py::dict("count"_a = total.count, "first"_a = total.first,
+                                           "last"_a = total.last, "sums"_a = total.sums));
+                }
+                return totals;
+            },
+            R"(The totals since the last call, one for each event, transfer, mode and antenna.
+
+Each has the `count` of messages, the `first` and `last` of them, and the `sums` of their numbers.)");
+}

@@ -1,0 +1,131 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Burst Timer against clocks that the test controls, and Link Monitor."""
+
+import itertools
+
+import numpy as np
+import pmt
+import pytest
+from gnuradio import blocks, gr, stbc
+from radio_support import collect, connect_bursts, events, messages, tag, tag_times
+from support import run_until
+
+
+class Clock:
+    """Moves on by `step` at each reading."""
+
+    def __init__(self, start, step):
+        self.now, self.step = start, step
+
+    def __call__(self):
+        self.now += self.step
+        return self.now
+
+
+def ramps(*lengths):
+    return [np.arange(2 * length).reshape(2, length) + 1j for length in lengths]
+
+
+def run_timer(timer, bursts, tags=(), chunk=None):
+    graph, sent = gr.top_block(), blocks.message_debug()
+    connect_bursts(graph, timer, bursts, tags)
+    sinks = collect(graph, timer, 2)
+    graph.msg_connect(timer, "sent", sent, "store")
+    if chunk:
+        timer.set_max_noutput_items(chunk)
+    run_until(graph)
+    return sinks, messages(sent)
+
+
+@pytest.mark.parametrize("chunk", [None, 97])
+def test_bursts_of_any_size_pass_whole_and_follow_each_other(chunk):
+    lengths = [1, 8191, 8192, 100_000, 5]
+    clock = Clock(7, 0.002)
+    timer = stbc.burst_timer(2, 1e6, clock, lead=0.02, max_ahead=0.05)
+    header = tag(1, "burst", pmt.to_pmt({"sequence": 9}))
+    sinks, sent = run_timer(timer, ramps(*lengths), [header], chunk)
+
+    assert np.array_equal([sink.data() for sink in sinks], np.concatenate(ramps(*lengths), axis=1))
+    offsets, starts = zip(*tag_times(sinks[0], "tx_time"))
+    assert offsets == (0, 1, 8192, 16384, 116384)
+    assert [message["start"] for message in sent] == pytest.approx(starts, abs=1e-9)
+    assert [round((m["time"] - m["start"]) * 1e6) for m in sent] == lengths
+    assert all(b["start"] - a["time"] > 15e-6 for a, b in zip(sent, sent[1:]))
+    assert sent[2]["start"] - sent[1]["time"] == pytest.approx(16e-6)
+    assert sent[1]["sequence"] == 9
+    assert clock.now >= sent[-1]["time"], "it ended with a burst still in the radio"
+    assert timer.finished()
+    assert timer.counters() == {"bursts": 5, "samples": sum(lengths), "stray": 0}
+
+
+def test_the_lead_is_bounded_on_both_sides():
+    readings, timer = [], None
+
+    def clock():
+        readings.append((timer.counters()["bursts"], 0.02 * len(readings)))
+        return readings[-1][1]
+    timer = stbc.burst_timer(2, 1e4, clock, lead=0.03, max_ahead=0.1)
+    _, sent = run_timer(timer, ramps(*[500] * 8, *[10] * 12))
+    stamped_at = dict(readings)  # the last reading before each burst
+    leads = [message["start"] - stamped_at[index] for index, message in enumerate(sent)]
+    assert 0.03 - 1e-9 <= min(leads) < 0.031 and 0.1 < max(leads) <= 0.13 + 1e-9
+
+
+def test_times_stay_exact_on_a_clock_that_shows_the_date():
+    sinks, _ = run_timer(stbc.burst_timer(2, 30e6, Clock(1.8e9, 0.01)), ramps(1001, 1001))
+    first, second = [pmt.to_python(item.value) for item in sinks[0].tags()
+                     if pmt.symbol_to_string(item.key) == "tx_time"]
+    assert (second[0] - first[0] + second[1] - first[1]) * 30e6 == pytest.approx(1017, abs=1e-3)
+
+
+def test_samples_outside_bursts_are_dropped_and_counted():
+    graph, timer = gr.top_block(), stbc.burst_timer(1, 1e6, Clock(0, 0.05))
+    tags = [tag(3, "packet_len", pmt.from_long(4)), tag(8, "packet_len", pmt.intern("nonsense")),
+            tag(3, "tx_time", pmt.make_tuple(pmt.from_uint64(99), pmt.from_double(0)))]
+    graph.connect(blocks.vector_source_c(range(10), False, 1, tags), timer)
+    sink, = collect(graph, timer, 1)
+    run_until(graph)
+    assert sink.data() == [3, 4, 5, 6] and timer.counters()["stray"] == 6
+    (offset, start), = tag_times(sink, "tx_time")
+    assert offset == 0 and start < 1
+
+
+def test_a_clock_that_is_set_back_does_not_stall_it():
+    times = itertools.chain([1000, 1000.2], itertools.count(0, 0.05))
+    _, sent = run_timer(stbc.burst_timer(2, 1e3, lambda: next(times)), ramps(100, 100, 100))
+    assert len(sent) == 3 and sent[-1]["start"] < 2
+
+
+@pytest.mark.parametrize("clock", [lambda: 1 / 0, lambda: float("nan")])
+def test_a_broken_clock_ends_the_flowgraph(clock):
+    timer = stbc.burst_timer(2, 1e6, clock)
+    sinks, _ = run_timer(timer, ramps(10))
+    assert not sinks[0].data() and not timer.finished()
+
+
+@pytest.mark.parametrize("setting", [{"n_tx": 9}, {"samp_rate": 0}, {"lead": 0}, {"clock": 3},
+                                     {"max_ahead": float("nan")}])
+def test_bad_settings_are_named(setting):
+    with pytest.raises(ValueError, match=f"{next(iter(setting))} must be"):
+        stbc.burst_timer(**{"n_tx": 2, "samp_rate": 1e6, "clock": lambda: 0, **setting})
+
+
+def test_link_monitor_adds_up_each_kind_of_message_and_stays_bounded():
+    monitor = stbc.link_monitor()
+
+    def post(**fields):
+        monitor.to_basic_block()._post(pmt.intern("status"), pmt.to_pmt(fields))
+    for sequence in range(4):
+        post(event="burst", code="siso" if sequence else "golden", sequence=sequence,
+             gains=np.float32([1, sequence]))
+    post(no="event")
+    golden, siso = monitor.take()
+    assert (golden["count"], siso["count"]) == (1, 3)
+    assert siso["sums"] == {"sequence": [6], "gains": [3, 6]}
+    assert [pmt.to_python(siso[end])["sequence"] for end in ("first", "last")] == [1, 3]
+    assert events(monitor) == {}
+
+    for transfer in range(1500):
+        post(event="burst", transfer=transfer)
+    totals = monitor.take()
+    assert len(totals) == 1025 and sum(total["count"] for total in totals) == 1500
