@@ -34,6 +34,7 @@ target_include_directories(stbc PUBLIC $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/i
 set_target_properties(stbc PROPERTIES VERSION ${PROJECT_VERSION} SOVERSION ${PROJECT_VERSION_MAJOR})
 
 set(package_dir ${CMAKE_INSTALL_LIBDIR}/cmake/stbc)
+file(RELATIVE_PATH STBC_INCLUDE_FROM_LIB ${CMAKE_INSTALL_FULL_LIBDIR} ${CMAKE_INSTALL_FULL_INCLUDEDIR})
 configure_file(${PROJECT_SOURCE_DIR}/cmake/stbc.pc.in stbc.pc @ONLY)
 configure_package_config_file(${PROJECT_SOURCE_DIR}/cmake/stbcConfig.cmake.in stbcConfig.cmake
                               INSTALL_DESTINATION ${package_dir})

@@ -17,3 +17,7 @@ foreach(test IN LISTS tests)
     endif()
     target_sources(${program} PRIVATE ${test})
 endforeach()
+
+# The example is a project of its own. This target gives the linter its compile command.
+add_executable(diversity EXCLUDE_FROM_ALL ${PROJECT_SOURCE_DIR}/examples/c/diversity.c)
+target_link_libraries(diversity PRIVATE stbc)

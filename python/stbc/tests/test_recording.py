@@ -72,8 +72,9 @@ def test_metadata_reads_the_same_however_it_was_saved(tmp_path):
             return [shuffled(item) for item in value]
         if not isinstance(value, dict):
             return value
-        items = [*value.items(), ("other:thing", {"global": [1.5e3, None, "]}\\\""]})]
-        return {key: shuffled(item) for key, item in generator.sample(items, len(items))}
+        items = [(key, shuffled(item)) for key, item in value.items()]
+        items.append(("other:thing", {"global": [1.5e3, None, "]}\\\""]}))
+        return dict(generator.sample(items, len(items)))
 
     reference = vars(stbc.Recording(save(tmp_path, metadata(sample_rate=2e6))))
     for _ in range(200):
