@@ -1,0 +1,352 @@
+/* SPDX-License-Identifier: GPL-3.0-or-later */
+/* Splits each block of evidence into groups, and gives each group to the search that suits it. */
+#include "detect/detector.h"
+
+#include "base/support.h"
+#include "detect/digits.h"
+
+#include <math.h>
+#include <stdlib.h>
+#include <string.h>
+
+/* `auto` enumerates a group of up to this many bits. The sphere search is faster beyond that, and
+ * needs far fewer nodes for bits than for LLRs. */
+#define ENUMERATED_HARD_BITS 12
+#define ENUMERATED_SOFT_BITS 16
+#define KEPT_TREES 4      /* for each point set; further groups share them */
+#define LARGEST_LLR 1e30F /* with no clip */
+
+_Static_assert(STBC_MAX_EXHAUSTIVE_BITS <= STBC_ENUMERABLE_BITS, "enumeration's scratch space");
+_Static_assert(STBC_MAX_CODEWORD_BITS <= STBC_VERDICT_BITS, "a verdict holds a codeword");
+
+typedef struct {
+    _Alignas(32) stbc_verdict verdict;
+    _Alignas(32) stbc_tree tree[KEPT_TREES];
+    uint32_t tree_axes[KEPT_TREES]; /* the group that each tree was made for */
+    stbc_digits digits;
+} point_set;
+
+struct stbc_detector {
+    stbc_enumeration scratch;
+    float equalised[STBC_ENTRIES * STBC_LANES];
+    float nudged[STBC_ENTRIES * STBC_LANES];
+    point_set set[2];
+    stbc_detector_config config;
+    const stbc_detect_kernels* kernels;
+    stbc_effort effort;
+    stbc_detector_counts counts;
+    int n, n_sets, n_bits;
+    uint32_t in_use[STBC_AXES]; /* not 0 for the axes that any set uses */
+    float load[STBC_AXES];      /* of the linear detectors */
+};
+
+static const char* kind_name(int kind) {
+    static const char* const names[] = {"auto", "exhaustive", "sphere", "mmse", "zf"};
+    return kind >= 0 && kind < (int)STBC_COUNT(names) ? names[kind] : NULL;
+}
+
+const char* stbc_detector_name(stbc_detector_kind kind) {
+    return kind_name((int)kind);
+}
+
+stbc_status stbc_detector_parse(const char* name, stbc_detector_kind* kind, stbc_error* error) {
+    const int found = stbc_find_name("detector", name, kind_name, error);
+    if (found < 0) {
+        return STBC_INVALID;
+    }
+    *kind = (stbc_detector_kind)found;
+    return STBC_OK;
+}
+
+stbc_detector_config stbc_detector_defaults(void) {
+    return (stbc_detector_config){.llr_clip = STBC_DEFAULT_LLR_CLIP,
+                                  .max_nodes = STBC_DEFAULT_MAX_NODES};
+}
+
+static bool is_valid(const stbc_detector_config* config, stbc_error* error) {
+    return stbc_in_range("the detector's kind", config->kind, 0, STBC_DETECTOR_ZF, error) &&
+           stbc_in_range("llr_clip", config->llr_clip, 0, LARGEST_LLR, error);
+}
+
+stbc_status stbc_detector_check(const stbc_detector_config* config, const stbc_alphabet* alphabet,
+                                int n_symbols, stbc_error* error) {
+    if (!is_valid(config, error) ||
+        !stbc_in_range("n_symbols", n_symbols, 1, STBC_MAX_SYMBOLS, error)) {
+        return STBC_INVALID;
+    }
+    const stbc_alphabet_info* info = stbc_alphabet_get_info(alphabet);
+    if (config->kind == STBC_DETECTOR_EXHAUSTIVE &&
+        n_symbols * info->symbol_bits > STBC_MAX_EXHAUSTIVE_BITS) {
+        return stbc_fail(error, STBC_INVALID,
+                         "exhaustive search cannot finish the 2^%d codewords of %d %s symbols; its "
+                         "limit is 2^%d, so use auto, sphere, mmse or zf",
+                         n_symbols * info->symbol_bits, n_symbols, info->name,
+                         STBC_MAX_EXHAUSTIVE_BITS);
+    }
+    return STBC_OK;
+}
+
+stbc_detector* stbc_detector_create(const stbc_detector_config* config, stbc_error* error) {
+    stbc_isa isa = STBC_ISA_AUTO;
+    if (!is_valid(config, error) || stbc_isa_resolve(config->isa, &isa, error) != STBC_OK) {
+        return NULL;
+    }
+    stbc_detector* detector = stbc_allocate(1, sizeof *detector, error);
+    if (detector) {
+        detector->config = *config;
+        detector->kernels = stbc_detect_kernels_for(isa);
+        detector->effort.clip = config->llr_clip > 0 ? config->llr_clip : STBC_FAR;
+        detector->effort.interrupted = config->interrupted;
+        detector->effort.context = config->context;
+    }
+    return detector;
+}
+
+void stbc_detector_destroy(stbc_detector* detector) {
+    free(detector);
+}
+
+void stbc_detector_reset(stbc_detector* detector) {
+    detector->counts = (stbc_detector_counts){0};
+}
+
+stbc_detector_counts stbc_detector_get_counts(const stbc_detector* detector) {
+    return detector->counts;
+}
+
+stbc_status stbc_detector_prepare(stbc_detector* detector, const stbc_alphabet* alphabet,
+                                  int n_symbols, stbc_error* error) {
+    const stbc_status status = stbc_detector_check(&detector->config, alphabet, n_symbols, error);
+    if (status != STBC_OK) {
+        return status;
+    }
+    detector->n = 2 * n_symbols;
+    detector->n_sets = stbc_alphabet_get_info(alphabet)->n_sets;
+    detector->n_bits = stbc_alphabet_codeword_bits(alphabet, n_symbols);
+    detector->effort.need_metric = detector->n_sets > 1;
+    for (int s = 0; s < detector->n_sets; s++) {
+        stbc_digits_init(&detector->set[s].digits, alphabet, s, n_symbols);
+        memset(detector->set[s].tree_axes, 0, sizeof detector->set[s].tree_axes);
+    }
+    const stbc_digits* first = &detector->set[0].digits;
+    const stbc_digits* last = &detector->set[detector->n_sets - 1].digits;
+    for (int i = 0; i < detector->n; i++) {
+        const float twice_energy = fmaxf(first->energy[i % 2] + last->energy[i % 2], 1e-9F);
+        detector->in_use[i] = first->links[i] | last->links[i];
+        detector->load[i] = detector->config.kind == STBC_DETECTOR_MMSE ? 1 / twice_energy : 0;
+    }
+    return STBC_OK;
+}
+
+void stbc_detector_resume(stbc_detector* detector) {
+    detector->effort.stopped = false;
+}
+
+/* Bits decided one by one could mix two codewords that tie, into a third that is far worse. So a
+ * lane with a tie is enumerated again, with z moved by little more than its rounding. */
+static void break_ties(stbc_detector* detector, stbc_group group, stbc_verdict* verdict) {
+    int tie[STBC_LANES] = {0};
+    for (int d = 0; d < group.n_digits; d++) {
+        for (int b = 0; b < group.digit[d]->values->n_bits; b++) {
+            for (int lane = 0; lane < STBC_LANES; lane++) {
+                tie[lane] |= verdict->llr[group.digit[d]->bit[b]][lane] == 0;
+            }
+        }
+    }
+    for (int lane = 0; lane < STBC_LANES; lane++) {
+        group.wanted &= ~((unsigned)!tie[lane] << lane);
+    }
+    if (!group.wanted) {
+        return;
+    }
+    float(*nudged)[STBC_LANES] = (float(*)[STBC_LANES])detector->nudged;
+    memcpy(nudged, group.block, stbc_block_floats(group.n) * sizeof(float));
+    for (int i = 0; i < group.n; i++) {
+        for (int lane = 0; lane < STBC_LANES; lane++) {
+            nudged[stbc_z_entry(group.n, i)][lane] +=
+                2e-5F * sqrtf((float)i + 0.5F) * nudged[stbc_g_entry(i, i)][lane];
+        }
+    }
+    float metric[STBC_LANES];
+    memcpy(metric, verdict->metric, sizeof metric);
+    group.block = detector->nudged;
+    detector->kernels->enumerate(&group, &detector->scratch, verdict);
+    memcpy(verdict->metric, metric, sizeof metric);
+}
+
+/* Searches the digits on `axes`. `turn` counts the block's sphere searches, to pick their trees. */
+static void search_group(stbc_detector* detector, point_set* set, stbc_group* group, uint32_t axes,
+                         int* turn) {
+    const stbc_digits* digits = &set->digits;
+    int bits = 0;
+    group->n_digits = 0;
+    for (int d = 0; d < digits->n_digits; d++) {
+        if (axes >> digits->digit[d].axis[0] & 1) {
+            group->digit[group->n_digits++] = &digits->digit[d];
+            bits += __builtin_ctz((unsigned)digits->digit[d].values->count);
+        }
+    }
+    stbc_effort* effort = &detector->effort;
+    const stbc_detector_kind kind = detector->config.kind;
+    if (group->n_digits == 1 || kind == STBC_DETECTOR_EXHAUSTIVE ||
+        (kind != STBC_DETECTOR_SPHERE &&
+         bits <= (effort->soft ? ENUMERATED_SOFT_BITS : ENUMERATED_HARD_BITS))) {
+        detector->kernels->enumerate(group, &detector->scratch, &set->verdict);
+        if (!effort->soft && group->n_digits > 1) {
+            break_ties(detector, *group, &set->verdict);
+        }
+        return;
+    }
+
+    const int kept = (*turn)++ % KEPT_TREES;
+    if (set->tree_axes[kept] != axes) {
+        set->tree_axes[kept] = axes;
+        set->tree[kept].n_axes = 0;
+    }
+    const uint64_t budget = detector->config.max_nodes;
+    effort->budget = budget ? budget * group->n_digits / digits->n_digits / detector->n_sets
+                            : UINT64_MAX;
+    detector->kernels->sphere(group, &set->tree[kept], effort, &set->verdict);
+}
+
+/* Lanes whose G splits alike are searched together, so no lane's result depends on another's. */
+static void search_set(stbc_detector* detector, point_set* set, const float* block,
+                       unsigned wanted) {
+    const int n = detector->n;
+    stbc_group group;
+    group.block = block;
+    group.n = n;
+    group.wanted = wanted;
+    int turn = 0;
+    memset(set->verdict.metric, 0, sizeof set->verdict.metric);
+    for (int lane = 0; lane < STBC_LANES && set->digits.fixed_bit >= 0; lane++) {
+        set->verdict.llr[set->digits.fixed_bit][lane] =
+            set->digits.fixed_value ? STBC_FAR : -STBC_FAR;
+    }
+    if (detector->config.kind == STBC_DETECTOR_EXHAUSTIVE) {
+        search_group(detector, set, &group, UINT32_MAX, &turn);
+        return;
+    }
+
+    _Alignas(32) uint32_t reach[STBC_AXES][STBC_LANES];
+    detector->kernels->partition(block, n, set->digits.links, reach);
+    for (; wanted; wanted &= ~group.wanted) {
+        const int first = __builtin_ctz(wanted);
+        uint32_t differ[STBC_LANES] = {0};
+        for (int i = 0; i < n; i++) {
+            for (int lane = 0; lane < STBC_LANES; lane++) {
+                differ[lane] |= reach[i][lane] ^ reach[i][first];
+            }
+        }
+        group.wanted = 0;
+        for (int lane = first; lane < STBC_LANES; lane++) {
+            group.wanted |= wanted & (unsigned)(differ[lane] == 0) << lane;
+        }
+        for (int i = 0; i < n; i++) {
+            const uint32_t axes = reach[i][first];
+            if ((axes & -axes) == 1U << i) {
+                search_group(detector, set, &group, axes, &turn);
+            }
+        }
+    }
+}
+
+static inline float lesser(float a, float b) {
+    return a < b ? a : b;
+}
+
+/* Leaves in `a` the verdict over both point sets. */
+static void merge_sets(stbc_verdict* a, const stbc_verdict* b, int n_bits, bool soft) {
+    for (int bit = 0; bit < n_bits; bit++) {
+        for (int lane = 0; lane < STBC_LANES; lane++) {
+            const float gap = b->metric[lane] - a->metric[lane];
+            const float from_a = a->llr[bit][lane], from_b = b->llr[bit][lane];
+            const float lag_a = -lesser(gap, 0), lag_b = -lesser(-gap, 0);
+            const float zero = lesser(lag_a - lesser(-from_a, 0), lag_b - lesser(-from_b, 0));
+            const float one = lesser(lag_a - lesser(from_a, 0), lag_b - lesser(from_b, 0));
+            a->llr[bit][lane] = soft ? zero - one : (gap < 0 ? from_b : from_a);
+        }
+    }
+}
+
+static void search_block(stbc_detector* detector, const float* block, unsigned wanted) {
+    const stbc_detector_kind kind = detector->config.kind;
+    if (kind == STBC_DETECTOR_MMSE || kind == STBC_DETECTOR_ZF) {
+        detector->kernels->equalise(block, detector->n, detector->in_use, detector->load,
+                                    detector->equalised);
+        block = detector->equalised;
+    }
+    stbc_effort* effort = &detector->effort;
+    if (kind == STBC_DETECTOR_EXHAUSTIVE && effort->interrupted) {
+        effort->stopped |= effort->interrupted(effort->context);
+        if (effort->stopped) {
+            return;
+        }
+    }
+    const uint64_t nodes = effort->nodes;
+    effort->cut = 0;
+    for (int s = 0; s < detector->n_sets; s++) {
+        search_set(detector, &detector->set[s], block, wanted);
+    }
+    if (detector->n_sets > 1) {
+        merge_sets(&detector->set[0].verdict, &detector->set[1].verdict, detector->n_bits,
+                   effort->soft);
+    }
+    detector->counts.nodes += effort->nodes - nodes;
+    detector->counts.over_budget += effort->cut ? (uint64_t)__builtin_popcount(effort->cut) : 0;
+}
+
+static void clip_verdict(stbc_verdict* verdict, int n_bits, float clip) {
+    float* llr = (float*)verdict->llr;
+    for (int i = 0; i < n_bits * STBC_LANES; i++) {
+        const float clipped = -lesser(-lesser(llr[i], clip), clip);
+        llr[i] = isnan(llr[i]) ? 0 : clipped;
+    }
+}
+
+void stbc_detector_run(stbc_detector* detector, const stbc_evidence* evidence, uint8_t* bits,
+                       float* llrs) {
+    const size_t n_bits = (size_t)detector->n_bits;
+    stbc_verdict* verdict = &detector->set[0].verdict;
+    const float* block = evidence->data;
+    detector->effort.soft = llrs != NULL;
+    for (size_t first = 0; first < evidence->n_codewords; first += STBC_LANES) {
+        const size_t count = stbc_min(STBC_LANES, evidence->n_codewords - first);
+        search_block(detector, block, (1U << count) - 1);
+        block += stbc_block_floats(detector->n);
+        if (llrs) {
+            clip_verdict(verdict, detector->n_bits, lesser(detector->effort.clip, LARGEST_LLR));
+        }
+        for (size_t lane = 0; lane < count; lane++) {
+            const size_t at = (first + lane) * n_bits;
+            for (size_t bit = 0; llrs && bit < n_bits; bit++) {
+                llrs[at + bit] = verdict->llr[bit][lane];
+            }
+            for (size_t bit = 0; !llrs && bit < n_bits; bit++) {
+                bits[at + bit] = verdict->llr[bit][lane] > 0;
+            }
+        }
+    }
+    detector->counts.codewords += evidence->n_codewords;
+}
+
+static stbc_status detect(stbc_detector* detector, const stbc_alphabet* alphabet,
+                          const stbc_evidence* evidence, uint8_t* bits, float* llrs,
+                          stbc_error* error) {
+    const stbc_status status = stbc_detector_prepare(detector, alphabet, evidence->n_symbols, error);
+    if (status == STBC_OK) {
+        stbc_detector_resume(detector);
+        stbc_detector_run(detector, evidence, bits, llrs);
+    }
+    return status;
+}
+
+stbc_status stbc_detector_bits(stbc_detector* detector, const stbc_alphabet* alphabet,
+                               const stbc_evidence* evidence, uint8_t* bits, stbc_error* error) {
+    return detect(detector, alphabet, evidence, bits, NULL, error);
+}
+
+stbc_status stbc_detector_llrs(stbc_detector* detector, const stbc_alphabet* alphabet,
+                               const stbc_evidence* evidence, float* llrs, stbc_error* error) {
+    return detect(detector, alphabet, evidence, NULL, llrs, error);
+}
