@@ -68,6 +68,9 @@ typedef enum {
 STBC_API const char* stbc_b5_rule_name(stbc_b5_rule rule);
 STBC_API stbc_status stbc_b5_rule_parse(const char* name, stbc_b5_rule* rule, stbc_error* error);
 
+/* Fails, naming the alphabets that do, unless this one has a b5. */
+STBC_API stbc_status stbc_b5_check_alphabet(const stbc_alphabet* alphabet, stbc_error* error);
+
 typedef struct {
     const stbc_alphabet* alphabet; /* ei, ei-gray or ei-shift */
     unsigned n_symbols;            /* in a codeword: 1 to STBC_MAX_SYMBOLS; default 2 */
@@ -79,8 +82,8 @@ STBC_API stbc_b5_config stbc_b5_defaults(void);
 STBC_API stbc_b5* stbc_b5_create(const stbc_b5_config* config, stbc_error* error);
 STBC_API void stbc_b5_destroy(stbc_b5* decision);
 
-/* Writes one `b5` a codeword, and to `turned` its unit-gain symbols with the set's turn or shift
- * undone, so that they lie around the QPSK points A1. NaN and Inf count as 0. */
+/* Writes to `turned` each codeword's unit-gain symbols with the set's turn or shift undone, so that
+ * they lie around the QPSK points A1, and its `b5` unless that is NULL. NaN and Inf count as 0. */
 STBC_API void stbc_b5_execute(stbc_b5* decision, const stbc_cf* symbols, size_t n_codewords,
                               stbc_cf* turned, uint8_t* b5);
 

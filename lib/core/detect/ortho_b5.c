@@ -14,6 +14,7 @@ struct stbc_b5 {
     bool shifts;
     stbc_cf clean[STBC_RUN];
     float clean_snr[STBC_RUN];
+    uint8_t unwanted_b5[STBC_RUN];
 };
 
 static const char* rule_name(int rule) {
@@ -34,6 +35,16 @@ stbc_status stbc_b5_rule_parse(const char* name, stbc_b5_rule* rule, stbc_error*
     return STBC_OK;
 }
 
+stbc_status stbc_b5_check_alphabet(const stbc_alphabet* alphabet, stbc_error* error) {
+    const stbc_alphabet_info* info = stbc_alphabet_get_info(alphabet);
+    if (info->n_sets == 2) {
+        return STBC_OK;
+    }
+    return stbc_fail(error, STBC_INVALID, "the alphabet '%s' has no b5; valid: %s, %s, %s",
+                     info->name, stbc_alphabet_name(STBC_EI), stbc_alphabet_name(STBC_EI_GRAY),
+                     stbc_alphabet_name(STBC_EI_SHIFT));
+}
+
 stbc_b5_config stbc_b5_defaults(void) {
     return (stbc_b5_config){.n_symbols = 2};
 }
@@ -41,14 +52,8 @@ stbc_b5_config stbc_b5_defaults(void) {
 stbc_b5* stbc_b5_create(const stbc_b5_config* config, stbc_error* error) {
     const stbc_orthogonal_kernels* kernels =
         stbc_decision_kernels(config->alphabet, config->n_symbols, config->isa, error);
-    if (!kernels || !stbc_in_range("rule", config->rule, STBC_B5_ML, STBC_B5_PAPER, error)) {
-        return NULL;
-    }
-    const stbc_alphabet_info* info = stbc_alphabet_get_info(config->alphabet);
-    if (info->n_sets != 2) {
-        stbc_fail(error, STBC_INVALID, "'%s' has no b5: the alphabet must be %s, %s or %s",
-                  info->name, stbc_alphabet_name(STBC_EI), stbc_alphabet_name(STBC_EI_GRAY),
-                  stbc_alphabet_name(STBC_EI_SHIFT));
+    if (!kernels || !stbc_in_range("rule", config->rule, STBC_B5_ML, STBC_B5_PAPER, error) ||
+ stbc_b5_check_alphabet(config->alphabet, error) != STBC_OK) {
         return NULL;
     }
     stbc_b5* decision = stbc_allocate(1, sizeof *decision, error);
@@ -56,7 +61,7 @@ stbc_b5* stbc_b5_create(const stbc_b5_config* config, stbc_error* error) {
         decision->kernels = kernels;
         decision->n_symbols = config->n_symbols;
         decision->rule = config->rule;
-        decision->shifts = info->id == STBC_EI_SHIFT;
+        decision->shifts = stbc_alphabet_get_info(config->alphabet)->id == STBC_EI_SHIFT;
     }
     return decision;
 }
@@ -111,6 +116,6 @@ void stbc_b5_execute(stbc_b5* decision, const stbc_cf* symbols, size_t n_codewor
     const size_t run = STBC_RUN / size;
     for (size_t c = 0; c < n_codewords; c += run) {
         decide_run(decision, symbols + c * size, stbc_min(run, n_codewords - c), turned + c * size,
-                   b5 + c);
+                   b5 ? b5 + c : decision->unwanted_b5);
     }
 }
