@@ -1,0 +1,283 @@
+/* SPDX-License-Identifier: GPL-3.0-or-later */
+/* The error rate simulator: the library's encoder, a fading channel and its receivers. */
+#include "base/support.h"
+
+#include <complex.h>
+#include <math.h>
+#include <stbc/ber.h>
+#include <stbc/decoder.h>
+#include <stbc/encoder.h>
+#include <stbc/orthogonal.h>
+#include <stbc/random.h>
+#include <stdlib.h>
+#include <string.h>
+
+/* Bit buffers are padded to whole words, to be compared a word at a time. */
+enum { WORD = sizeof(uint64_t) };
+
+struct stbc_ber {
+    stbc_code* code;
+    stbc_alphabet* alphabet;
+    const stbc_code_info* info;
+    size_t n_rx;
+    size_t codeword_bits;
+    float noise_var;
+    uint64_t snr_key;
+    stbc_random random;
+
+    stbc_decoder* decoder; /* for ML; the other rules for b5 use the three objects below */
+    stbc_combiner* combiner;
+    stbc_b5* paper_rule; /* NULL if b5 is known */
+    stbc_slicer* slicer;
+
+    stbc_cf* h; /* one matrix a codeword; this allocation holds all of the buffers */
+    stbc_cf* x[STBC_MAX_TX];
+    stbc_cf* y[STBC_MAX_RX];
+    uint8_t* sent;
+    uint8_t* decided;
+};
+
+const char* stbc_ber_b5_name(stbc_ber_b5 b5) {
+    static const char* const names[] = {"ml", "paper", "known"};
+    return (size_t)b5 < STBC_COUNT(names) ? names[b5] : NULL;
+}
+
+static const char* b5_name_at(int index) {
+    return stbc_ber_b5_name((stbc_ber_b5)index);
+}
+
+stbc_status stbc_ber_b5_parse(const char* name, stbc_ber_b5* b5, stbc_error* error) {
+    const int index = stbc_find_name("b5 rule", name, b5_name_at, error);
+    if (index < 0)
+        return STBC_INVALID;
+    *b5 = (stbc_ber_b5)index;
+    return STBC_OK;
+}
+
+stbc_ber_config stbc_ber_defaults(void) {
+    return (stbc_ber_config){.n_rx = 1, .snr_db = 10, .detector = stbc_detector_defaults()};
+}
+
+size_t stbc_ber_batch_size(const stbc_code* code) {
+    return stbc_code_get_info(code)->orthogonal ? 512 : 64;
+}
+
+static bool create_buffers(stbc_ber* sim, stbc_error* error) {
+    const size_t batch = stbc_ber_batch_size(sim->code);
+    const size_t n_tx = sim->info->n_tx;
+    const size_t stream = batch * sim->info->n_slots;
+    const size_t bits = batch * sim->codeword_bits + WORD;
+    const size_t samples = batch * n_tx * sim->n_rx + stream * (n_tx + sim->n_rx);
+    sim->h = stbc_allocate(samples * sizeof(stbc_cf) + 2 * bits, 1, error);
+    if (!sim->h)
+        return false;
+    stbc_cf* next = sim->h + batch * n_tx * sim->n_rx;
+    for (size_t t = 0; t < n_tx; t++, next += stream)
+        sim->x[t] = next;
+    for (size_t r = 0; r < sim->n_rx; r++, next += stream)
+        sim->y[r] = next;
+    sim->sent = (uint8_t*)next;
+    sim->decided = sim->sent + bits;
+    return true;
+}
+
+static bool create_b5_receiver(stbc_ber* sim, const stbc_ber_config* config, stbc_error* error) {
+    if (stbc_alphabet_get_info(sim->alphabet)->n_sets != 2 || !sim->info->orthogonal) {
+        stbc_fail(error, STBC_INVALID,
+                  "b5 rule '%s' needs an orthogonal code and one of ei, ei-gray, ei-shift",
+                  stbc_ber_b5_name(config->b5));
+        return false;
+    }
+    const stbc_isa isa = config->detector.isa;
+    const unsigned n_symbols = sim->info->n_symbols;
+    const stbc_combiner_config combiner = {.code = sim->code, .n_rx = sim->n_rx, .isa = isa};
+    const stbc_slicer_config slicer = {.alphabet = sim->alphabet, .n_symbols = n_symbols, .isa = isa};
+    const stbc_b5_config rule = {sim->alphabet, n_symbols, STBC_B5_PAPER, isa};
+    sim->combiner = stbc_combiner_create(&combiner, error);
+    sim->slicer = sim->combiner ? stbc_slicer_create(&slicer, error) : NULL;
+    if (!sim->slicer || config->b5 == STBC_BER_B5_KNOWN)
+        return sim->slicer != NULL;
+    sim->paper_rule = stbc_b5_create(&rule, error);
+    return sim->paper_rule != NULL;
+}
+
+static bool set_up(stbc_ber* sim, const stbc_ber_config* config, stbc_error* error) {
+    sim->code = stbc_code_copy(config->code, error);
+    sim->alphabet = stbc_alphabet_copy(config->alphabet, error);
+    if (!sim->code || !sim->alphabet ||
+        stbc_random_init(&sim->random, config->seed, config->detector.isa, error) != STBC_OK)
+        return false;
+    sim->info = stbc_code_get_info(sim->code);
+    sim->n_rx = config->n_rx;
+    sim->codeword_bits = stbc_codeword_bits(sim->code, sim->alphabet);
+    sim->noise_var = (float)pow(10, -config->snr_db / 10);
+    sim->snr_key = (uint64_t)llround(config->snr_db * 1e6);
+    if (!create_buffers(sim, error))
+        return false;
+    if (config->b5 != STBC_BER_B5_ML)
+        return create_b5_receiver(sim, config, error);
+    const stbc_decoder_config decoder = {
+        .code = sim->code, .alphabet = sim->alphabet, .n_rx = config->n_rx, .detector = config->detector};
+    sim->decoder = stbc_decoder_create(&decoder, error);
+    return sim->decoder != NULL;
+}
+
+stbc_ber* stbc_ber_create(const stbc_ber_config* config, stbc_error* error) {
+    if (!config->code || !config->alphabet) {
+        stbc_fail(error, STBC_INVALID, "the simulator needs a code and an alphabet");
+        return NULL;
+    }
+    if (!stbc_in_range("n_rx", config->n_rx, 1, STBC_MAX_RX, error) ||
+        !stbc_in_range("snr_db", config->snr_db, -300, 300, error) ||
+        !stbc_in_range("b5", config->b5, 0, STBC_BER_B5_KNOWN, error))
+        return NULL;
+    stbc_ber* sim = stbc_allocate(1, sizeof *sim, error);
+    if (sim && !set_up(sim, config, error)) {
+        stbc_ber_destroy(sim);
+        return NULL;
+    }
+    return sim;
+}
+
+void stbc_ber_destroy(stbc_ber* simulator) {
+    if (!simulator)
+        return;
+    stbc_decoder_destroy(simulator->decoder);
+    stbc_combiner_destroy(simulator->combiner);
+    stbc_b5_destroy(simulator->paper_rule);
+    stbc_slicer_destroy(simulator->slicer);
+    stbc_alphabet_destroy(simulator->alphabet);
+    stbc_code_destroy(simulator->code);
+    free(simulator->h);
+    free(simulator);
+}
+
+/* Adds one path: each codeword's slots in `x`, times its own entry of `h`, to `y`. */
+static inline void add_path(const stbc_cf* restrict x, const stbc_cf* restrict h, size_t stride,
+                            size_t n_slots, size_t count, stbc_cf* restrict y) {
+    for (size_t c = 0; c < count; c++)
+        for (size_t slot = c * n_slots; slot < (c + 1) * n_slots; slot++)
+            y[slot] += x[slot] * h[c * stride];
+}
+
+static void pass_channel(stbc_ber* sim, size_t count) {
+    const size_t n_slots = sim->info->n_slots;
+    const size_t paths = sim->info->n_tx * sim->n_rx;
+    stbc_random_gaussian(&sim->random, 1, sim->h, count * paths);
+    for (size_t r = 0; r < sim->n_rx; r++)
+        stbc_random_gaussian(&sim->random, sim->noise_var, sim->y[r], count * n_slots);
+    for (size_t path = 0; path < paths; path++)
+        if (n_slots == 2)
+        add_path(sim->x[path / sim->n_rx], sim->h + path, paths, 2, count, sim->y[path % sim->n_rx]);
+        else
+        add_path(sim->x[path / sim->n_rx], sim->h + path, paths, n_slots, count, sim->y[path % sim->n_rx]);
+}
+
+/* The nearest points of the set that the `sent` bits chose. */
+static void slice_known_set(const stbc_ber* sim, const stbc_cf* symbols, const uint8_t* sent,
+                            uint8_t* bits) {
+    const int n_symbols = sim->info->n_symbols;
+    const int extra = sent[stbc_alphabet_extra_position(sim->alphabet, n_symbols)];
+    const int set = stbc_alphabet_extra_bit(sim->alphabet, extra, 2 * sent[0] + sent[1]);
+    const stbc_cf* points = stbc_alphabet_points(sim->alphabet, set);
+    uint8_t labels[STBC_MAX_SYMBOLS] = {0};
+    for (int s = 0; s < n_symbols; s++) {
+        float least = INFINITY;
+        for (int label = 0; label < stbc_alphabet_get_info(sim->alphabet)->n_points; label++) {
+            const stbc_cf apart = symbols[s] - points[label];
+            const float distance = crealf(apart * conjf(apart));
+            labels[s] = distance < least ? (uint8_t)label : labels[s];
+            least = distance < least ? distance : least;
+        }
+    }
+    stbc_alphabet_unmap(sim->alphabet, n_symbols, set, labels, bits);
+}
+
+static void receive_with_b5_rule(stbc_ber* sim, size_t count) {
+    for (size_t c = 0; c < count; c++) {
+        const stbc_cf* y[STBC_MAX_RX];
+        for (size_t r = 0; r < sim->n_rx; r++)
+            y[r] = sim->y[r] + c * sim->info->n_slots;
+        stbc_cf symbols[STBC_MAX_SYMBOLS];
+        stbc_combiner_execute_held(sim->combiner, y, sim->h + c * sim->info->n_tx * sim->n_rx,
+                                   sim->noise_var, 1, symbols, NULL);
+        uint8_t* bits = sim->decided + c * sim->codeword_bits;
+        if (sim->paper_rule) {
+            stbc_cf turned[STBC_MAX_SYMBOLS];
+            uint8_t b5 = 0;
+            stbc_b5_execute(sim->paper_rule, symbols, 1, turned, &b5);
+            stbc_slicer_bits(sim->slicer, turned, NULL, &b5, 1, bits);
+        } else {
+            slice_known_set(sim, symbols, sim->sent + c * sim->codeword_bits, bits);
+        }
+    }
+}
+
+/* The result is the number of codewords whose search was cut short. */
+static uint64_t receive(stbc_ber* sim, size_t count) {
+    if (!sim->decoder) {
+        receive_with_b5_rule(sim, count);
+        return 0;
+    }
+    const stbc_reception reception = {.y = (const stbc_cf* const*)sim->y,
+                                      .csi = sim->h,
+                                      .csi_hold = 1,
+                                      .noise_var = sim->noise_var};
+    const uint64_t before = stbc_decoder_get_counts(sim->decoder).over_budget;
+    stbc_decoder_bits(sim->decoder, &reception, count, sim->decided);
+    return stbc_decoder_get_counts(sim->decoder).over_budget - before;
+}
+
+/* Errors are rare where time is spent, so this skips equal words and looks closer at the rest. */
+static void count_errors(stbc_ber* sim, stbc_ber_counts* counts) {
+    const size_t n_bits = counts->bits;
+    memset(sim->sent + n_bits, 0, WORD);
+    memset(sim->decided + n_bits, 0, WORD);
+    for (size_t at = 0; at < n_bits;) {
+        if (memcmp(sim->sent + at, sim->decided + at, WORD) == 0) {
+            at += WORD;
+            continue;
+        }
+        while (sim->sent[at] == sim->decided[at])
+            at++;
+        uint64_t wrong = 0;
+        for (const size_t end = (at / sim->codeword_bits + 1) * sim->codeword_bits; at < end; at++)
+            wrong += sim->sent[at] ^ sim->decided[at];
+        counts->errors += wrong;
+        counts->squared_errors += wrong * wrong;
+        counts->codeword_errors++;
+    }
+}
+
+stbc_ber_counts stbc_ber_execute(stbc_ber* simulator, uint64_t batch, uint64_t max_codewords) {
+    const size_t whole = stbc_ber_batch_size(simulator->code);
+    const size_t count = max_codewords < whole ? (size_t)max_codewords : whole;
+    stbc_ber_counts counts = {.codewords = count, .bits = count * simulator->codeword_bits};
+    stbc_random_key(&simulator->random, simulator->snr_key, batch, 0);
+    stbc_random_bits(&simulator->random, simulator->sent, counts.bits);
+    stbc_encode(simulator->code, simulator->alphabet, 0, simulator->sent, count, simulator->x);
+    pass_channel(simulator, count);
+    counts.over_budget = receive(simulator, count);
+    count_errors(simulator, &counts);
+    return counts;
+}
+
+void stbc_ber_interval(const stbc_ber_counts* counts, double* low, double* high) {
+    *low = 0;
+    *high = 1;
+    if (counts->bits == 0 || counts->codewords == 0)
+        return;
+    const double z = 1.959964;
+    const double codewords = (double)counts->codewords;
+    const double size = (double)counts->bits / codewords;
+    const double p = (double)counts->errors / (double)counts->bits;
+    /* Of one codeword's share of wrong bits, with half of a wholly wrong codeword added: a few
+     * errors say little about how they cluster, and then the interval should be wide. */
+    const double mean = ((double)counts->errors / size + 0.5) / (codewords + 1);
+    const double square = ((double)counts->squared_errors / (size * size) + 0.5) / (codewords + 1);
+    const double trials = codewords * fmin(size, mean * (1 - mean) / (square - mean * mean));
+    const double centre = p + z * z / (2 * trials);
+    const double reach = z * sqrt(p * (1 - p) / trials + z * z / (4 * trials * trials));
+    *low = counts->errors ? (centre - reach) / (1 + z * z / trials) : 0;
+    *high = fmin(1, (centre + reach) / (1 + z * z / trials));
+}

@@ -1,0 +1,128 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// Theory, the figures of merit of a code, and the error rate simulator.
+#include "blocks/support.h"
+#include "convert.h"
+
+#include <pybind11/numpy.h>
+#include <pybind11/stl.h>
+#include <stbc/analysis.h>
+#include <stbc/ber.h>
+#include <stbc/theory.h>
+
+#include <cstring>
+
+namespace py = pybind11;
+using namespace py::literals;
+using namespace gr::stbc;
+
+namespace {
+
+using real_array = py::array_t<double, py::array::c_style | py::array::forcecast>;
+constexpr py::ssize_t n_counts = sizeof(stbc_ber_counts) / sizeof(uint64_t);
+
+py::object theory_ber(py::handle code, py::handle mod, int n_rx, const real_array& snr_db) {
+    real_array ber(std::vector<py::ssize_t>(snr_db.shape(), snr_db.shape() + snr_db.ndim()));
+    check(stbc_theory_ber, to_code(code).get(), to_alphabet(mod).get(), n_rx, snr_db.data(),
+          snr_db.size(), ber.mutable_data());
+    return ber.ndim() ? py::object(ber) : ber.attr("item")();
+}
+
+py::dict code_distance(py::handle code_value, py::handle mod, uint64_t budget) {
+    const code code = to_code(code_value);
+    const alphabet alphabet = to_alphabet(mod);
+    stbc_distance found{};
+    {
+        const py::gil_scoped_release unlocked;
+        check(stbc_code_distance, code.get(), alphabet.get(), budget, &found);
+    }
+    return py::dict("rank"_a = found.rank, "determinant"_a = found.determinant,
+                    "examined"_a = found.examined, "complete"_a = found.complete);
+}
+
+py::dict code_information(py::handle code_value, int n_rx, double snr_db, size_t n_channels,
+                          uint64_t seed) {
+    const code code = to_code(code_value);
+    stbc_information mean{};
+    {
+        const py::gil_scoped_release unlocked;
+        check(stbc_code_information, code.get(), n_rx, snr_db, n_channels, seed, &mean);
+    }
+    return py::dict("information"_a = mean.information, "capacity"_a = mean.capacity);
+}
+
+// `point` is a gnuradio.stbc.ber.Point. Another thread may set stop[0] to end the call early.
+py::array ber_batches(py::handle point, uint64_t first, py::ssize_t count, const py::bytearray& stop) {
+    const code code = to_code(point.attr("code"));
+    const alphabet alphabet = to_alphabet(point.attr("mod"));
+    const auto max_codewords = point.attr("max_codewords").cast<uint64_t>();
+    stbc_ber_config config = stbc_ber_defaults();
+    config.code = code.get();
+    config.alphabet = alphabet.get();
+    config.n_rx = point.attr("n_rx").cast<int>();
+    config.snr_db = point.attr("snr_db").cast<double>();
+    config.seed = point.attr("seed").cast<uint64_t>();
+    check(stbc_ber_b5_parse, point.attr("b5").cast<std::string>().c_str(), &config.b5);
+    check(stbc_detector_parse, point.attr("detector").cast<std::string>().c_str(), &config.detector.kind);
+    config.detector.max_nodes = point.attr("max_nodes").cast<std::optional<uint32_t>>().value_or(0);
+    config.detector.context = PyByteArray_AsString(stop.ptr());
+    config.detector.interrupted = [](void* flag) {
+        return __atomic_load_n(static_cast<char*>(flag), __ATOMIC_RELAXED) != 0;
+    };
+    const auto simulator = create(stbc_ber_create, stbc_ber_destroy, &config);
+
+    py::array_t<int64_t> rows({count, n_counts});
+    int64_t* out = rows.mutable_data();
+    {
+        const py::gil_scoped_release unlocked;
+        for (uint64_t batch = first; batch < first + count; batch++, out += n_counts) {
+            const uint64_t before = std::min(max_codewords, batch * stbc_ber_batch_size(config.code));
+            stbc_ber_counts counts{};
+            if (!config.detector.interrupted(config.detector.context)) {
+                counts = stbc_ber_execute(simulator.get(), batch, max_codewords - before);
+            }
+            std::memcpy(out, &counts, sizeof counts);
+        }
+    }
+    return std::move(rows);
+}
+
+std::pair<double, double> ber_interval(const std::array<uint64_t, n_counts>& totals) {
+    stbc_ber_counts counts{};
+    std::memcpy(&counts, totals.data(), sizeof counts);
+    std::pair<double, double> interval;
+    stbc_ber_interval(&counts, &interval.first, &interval.second);
+    return interval;
+}
+
+} // namespace
+
+void bind_ber(py::module& m) {
+    m.def("theory_ber", theory_ber, "code"_a, "mod"_a, "n_rx"_a, "snr_db"_a,
+          "The uncoded BER of ML detection in Rayleigh fading, for one SNR or an array. For a code "
+          "that is not orthogonal it is the matched filter bound, which EI alphabets lack.");
+    m.def(
+        "snr_over_ebn0_db",
+        [](py::handle code, py::handle mod) {
+            return stbc_snr_over_ebn0_db(to_code(code).get(), to_alphabet(mod).get());
+        },
+        "code"_a, "mod"_a, "SNR minus Eb/N0 in dB, without FEC.");
+    m.def(
+        "bit_efficiency",
+        [](py::handle code, py::handle mod) {
+            return stbc_bit_efficiency(to_code(code).get(), to_alphabet(mod).get());
+        },
+        "code"_a, "mod"_a = "qpsk",
+        "A codeword's bits over those that its entries would carry as independent symbols.");
+    m.def("code_distance", code_distance, "code"_a, "mod"_a = "qpsk", "budget"_a = 1000000,
+          "The least `rank` and `determinant` over differences between codewords, how many were "
+          "`examined` (at most `budget`), and whether the search was `complete`.");
+    m.def("code_information", code_information, "code"_a, "n_rx"_a, "snr_db"_a,
+          "n_channels"_a = 4000, "seed"_a = 0,
+          "Mean mutual `information` through the code in Rayleigh fading, and the `capacity` of "
+          "the same channels, in bits a slot.");
+
+    m.attr("_default_max_nodes") = STBC_DEFAULT_MAX_NODES;
+    m.def("_ber_batch_size", [](py::handle code) { return stbc_ber_batch_size(to_code(code).get()); });
+    m.def("_ber_batches", ber_batches);
+    m.def("_ber_interval", ber_interval);
+}
