@@ -1,0 +1,134 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""`stbc ber`: uncoded bit error rates by simulation, beside theory."""
+
+import argparse
+import dataclasses
+from typing import Any, Sequence
+
+import numpy as np
+
+from gnuradio import stbc
+from gnuradio.stbc import ber
+
+from . import curves, options, output
+
+COLUMNS = {"code": "", "mod": "", "snr_db": ".2f", "ebn0_db": ".2f", "ber": ".3e", "ci_low": ".3e",
+           "ci_high": ".3e", "theory": ".3e", "bound": ".3e", "errors": "d", "bits": "d"}
+
+
+@dataclasses.dataclass
+class Curve:
+    """Points that differ in their SNR alone, and the results of those that are finished."""
+
+    label: str
+    points: list[ber.Point]
+    names: curves.Row = dataclasses.field(default_factory=dict)
+    rows: list[curves.Row] = dataclasses.field(default_factory=list)
+
+    @property
+    def reference_kind(self) -> str | None:
+        """What `reference` gives: "theory", the matched filter "bound", or nothing."""
+        point = self.points[0]
+        if point.mod.n_sets == 1:
+            return "theory" if point.code.is_orthogonal else "bound"
+        known = point.code.is_orthogonal and point.code.n_symbols <= 4 and point.b5 == "ml"
+        return "theory" if known else None
+
+    def reference(self, snr_db: Any) -> Any:
+        point = self.points[0]
+        return stbc.theory_ber(point.code, point.mod, point.n_rx, snr_db)
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    curves.add_arguments(parser, "alamouti", 1)
+    axis = parser.add_mutually_exclusive_group()
+    axis.add_argument("--snr", type=options.snr_list, default="0:20:2", metavar="LIST",
+                      help="SNRs in dB at each receive antenna: 0,5,10 or 0:20:2 (the default)")
+    axis.add_argument("--ebn0", type=options.snr_list, metavar="LIST", help="Eb/N0 in dB instead")
+    parser.add_argument("--detector", type=options.name(stbc.detector_names()), default="auto",
+                        help=f"{', '.join(stbc.detector_names())} (default auto, which is ML)")
+    parser.add_argument("--max-nodes", type=options.integer(0, 2**32 - 1), metavar="N",
+                        default=ber.Point.max_nodes,
+                        help="the sphere search's budget a codeword; 0 for none (default %(default)s)")
+    parser.add_argument("--b5", default="ml", metavar="RULE",
+                        help="how an EI alphabet's extra bit is decided: ml (the default), paper "
+                             "for the EI paper's literal rule, or known")
+    parser.add_argument("--min-errors", type=options.integer(1, ber.MAX_COUNT), metavar="N",
+                        default=ber.Point.min_errors,
+                        help="end a point at this many wrong bits (default %(default)s)")
+    parser.add_argument("--max-bits", type=options.integer(1, ber.MAX_COUNT), metavar="N",
+                        help="or at this many bits (default 1e8; 1e7 if the code is not orthogonal)")
+
+
+def plan(args: argparse.Namespace, mode: curves.Mode) -> Curve:
+    code, mod, names = mode
+    offset = stbc.snr_over_ebn0_db(code, mod)
+    snrs = [ebn0 + offset for ebn0 in args.ebn0] if args.ebn0 else args.snr
+    max_bits = args.max_bits or (10**8 if code.is_orthogonal else 10**7)
+    b5 = args.b5.lower()
+    points = [ber.Point(code, mod, args.rx, snr, args.detector, args.max_nodes, b5,
+                        args.min_errors, max_bits, args.seed) for snr in snrs]
+    label = f"{names['code']} {code.n_tx}x{args.rx}, {names['mod']}"
+    return Curve(label if b5 == "ml" else f"{label}, b5 {b5}", points, names)
+
+
+def collect(family: Sequence[Curve], results: Sequence[Any]) -> list[curves.Row]:
+    """Gives each curve its rows, from the totals of all of their points in order."""
+    remaining = iter(results)
+    for curve in family:
+        curve.rows = [point.summary(totals) | curve.names | {"theory": None, "bound": None}
+                      for point, totals in zip(curve.points, remaining) if totals is not None]
+        if kind := curve.reference_kind:
+            for row, value in zip(curve.rows, curve.reference([row["snr_db"] for row in curve.rows])):
+                row[kind] = float(value)
+    return [row for curve in family for row in curve.rows]
+
+
+def draw(family: Sequence[Curve], title: str, x_key: str = "snr_db") -> Any:
+    """Marks with confidence intervals, on a solid line of theory or above a dashed bound."""
+    from gnuradio.stbc import plots
+    axes = plots.axes(title, "SNR (dB)" if x_key == "snr_db" else "Eb/N0 (dB)", "Bit error rate")
+    axes.set_yscale("log")
+    lowest, handles, kinds = 0.1, [], set()
+    for index, curve in enumerate(curve for curve in family if curve.rows):
+        style, kind = plots.style(index), curve.reference_kind
+        rows = sorted(curve.rows, key=lambda row: row[x_key])
+        x, snr, rate, low, high = (np.array([row[key] for row in rows])
+                                   for key in (x_key, "snr_db", "ber", "ci_low", "ci_high"))
+        seen = rate > 0
+        handles.append(axes.errorbar(
+            x[seen], rate[seen], ((rate - low)[seen], (high - rate)[seen]), label=curve.label,
+            linestyle="none" if kind == "theory" else ":", elinewidth=0.8, **style))
+        axes.plot(x[~seen], high[~seen], "v", color=style["color"], markerfacecolor="none")
+        lowest = min(lowest, *np.where(seen, rate, high))
+        kinds |= {kind, None if seen.all() else "none"}
+        if kind:
+            fine = np.linspace(x[0] - 0.25, x[-1] + 0.25, 100)
+            axes.plot(fine, curve.reference(fine + snr[0] - x[0]), linewidth=1,
+                      linestyle="-" if kind == "theory" else "--", color=style["color"])
+    for kind, form, label in (("theory", "-", "theory"), ("bound", "--", "matched filter bound"),
+                              ("none", "v", "no errors: upper limit")):
+        if kind in kinds:
+            handles += axes.plot([], [], form, color="0.35", linewidth=1, markerfacecolor="none", label=label)
+    axes.set_ylim(lowest / 3, 0.7)
+    axes.legend(handles=handles, loc="lower left", fontsize="small")
+    return axes
+
+
+def run(args: argparse.Namespace) -> int:
+    family = [plan(args, mode) for mode in curves.modes(args)]
+    points = [point for curve in family for point in curve.points]
+    rows = collect(family, curves.simulate(args, points))
+    for curve in family:
+        energy = curve.points[0].code.energy
+        if abs(energy - 1) > 1e-3:
+            output.note(f"{curve.names['code']} sends a power of {energy:.4g} a slot, where "
+                        "the SNR and the catalogue's codes assume 1")
+        if cut := sum(row["over_budget"] for row in curve.rows):
+            output.note(f"{curve.label}: {cut} of {sum(row['codewords'] for row in curve.rows)} "
+                        "searches ran out of nodes; --max-nodes 0 makes them exact")
+    columns = {key: form for key, form in COLUMNS.items()
+               if not rows or any(row[key] is not None for row in rows)}
+    detector = "ML" if args.detector == "auto" else args.detector
+    return curves.report(args, rows, len(points), columns, lambda: draw(
+        family, f"Uncoded, Rayleigh fading, {detector} detection", "ebn0_db" if args.ebn0 else "snr_db"))
