@@ -64,6 +64,8 @@ typedef struct {
      * below this multiple of the rate. 0 to 2; 0 always detects; default 1. */
     float skip_below;
     stbc_isa isa;
+    bool (*interrupted)(void* context); /* as in stbc_detector_config; default NULL */
+    void* context;
 } stbc_packet_receiver_config;
 
 typedef enum {

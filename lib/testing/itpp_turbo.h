@@ -14,20 +14,20 @@ namespace testing {
 
 class itpp_turbo {
 public:
-    explicit itpp_turbo(int bits) : bits_(bits) {
+    explicit itpp_turbo(int bits) : d_bits(bits) {
         const itpp::ivec generators = "11 13"; // 13 and 15 in octal
-        codec_.set_parameters(generators, generators, 4,
+        d_codec.set_parameters(generators, generators, 4,
                               itpp::wcdma_turbo_interleaver_sequence(bits), 8, "LOGMAX", 0.75);
-        codec_.set_scaling_factor(1);
+        d_codec.set_scaling_factor(1);
     }
 
     /// The codeword in our order.
     std::vector<uint8_t> encode(const uint8_t* frame) {
-        itpp::bvec input(bits_);
-        for (int k = 0; k < bits_; k++)
+        itpp::bvec input(d_bits);
+        for (int k = 0; k < d_bits; k++)
             input(k) = frame[k];
         itpp::bvec output;
-        codec_.encode(input, output);
+        d_codec.encode(input, output);
         std::vector<uint8_t> codeword(output.size());
         for (int k = 0; k < output.size(); k++)
             codeword[our_place(k)] = output(k).value();
@@ -36,7 +36,7 @@ public:
 
     /// LLRs in our order and sign to those of IT++.
     itpp::vec convert(const float* llr) const {
-        itpp::vec received(3 * bits_ + STBC_TURBO_TAIL_BITS);
+        itpp::vec received(3 * d_bits + STBC_TURBO_TAIL_BITS);
         for (int k = 0; k < received.size(); k++)
             received(k) = -llr[our_place(k)];
         return received;
@@ -44,16 +44,16 @@ public:
 
     void decode(const itpp::vec& received, uint8_t* frame) {
         itpp::bvec decided;
-        codec_.decode(received, decided);
-        for (int k = 0; k < bits_; k++)
+        d_codec.decode(received, decided);
+        for (int k = 0; k < d_bits; k++)
             frame[k] = decided(k).value();
     }
 
 private:
-    int our_place(int k) const { return k < 3 * bits_ ? k % 3 * bits_ + k / 3 : k; }
+    int our_place(int k) const { return k < 3 * d_bits ? k % 3 * d_bits + k / 3 : k; }
 
-    int bits_;
-    itpp::Turbo_Codec codec_;
+    int d_bits;
+    itpp::Turbo_Codec d_codec;
 };
 
 /// Random frames, with `parity` evenly spaced bits from each encoder, as BPSK in Gaussian noise.

@@ -46,14 +46,14 @@ class qa_fec : public CppUnit::TestFixture {
     CPPUNIT_TEST(bad_frames_are_refused);
     CPPUNIT_TEST_SUITE_END();
 
-    const stbc_turbo_config config_ = stbc_turbo_defaults();
-    std::unique_ptr<stbc_fec_codec, void (*)(stbc_fec_codec*)> codec_{
-        stbc_fec_codec_create(&config_, nullptr), stbc_fec_codec_destroy};
-    std::mt19937 random_{1};
+    const stbc_turbo_config d_config = stbc_turbo_defaults();
+    std::unique_ptr<stbc_fec_codec, void (*)(stbc_fec_codec*)> d_codec{
+        stbc_fec_codec_create(&d_config, nullptr), stbc_fec_codec_destroy};
+    std::mt19937 d_random{1};
 
     bytes random_bytes(size_t n) {
         bytes data(n);
-        std::generate(data.begin(), data.end(), [this] { return uint8_t(random_()); });
+        std::generate(data.begin(), data.end(), [this] { return uint8_t(d_random()); });
         return data;
     }
 
@@ -61,14 +61,14 @@ class qa_fec : public CppUnit::TestFixture {
         const stbc_fec_layout layout = layout_of(frame);
         bytes coded(layout.segments * layout.coded_bits);
         CPPUNIT_ASSERT_EQUAL(
-            STBC_OK, stbc_fec_encode(codec_.get(), &frame, payload.data(), coded.data(), nullptr));
+            STBC_OK, stbc_fec_encode(d_codec.get(), &frame, payload.data(), coded.data(), nullptr));
         return coded;
     }
 
     /// Empty if the check fails.
     bytes decode(const stbc_fec_frame& frame, const std::vector<float>& llr) {
         bytes payload((frame.bits + 7) / 8);
-        return stbc_fec_decode(codec_.get(), &frame, llr.data(), payload.data()) ? payload
+        return stbc_fec_decode(d_codec.get(), &frame, llr.data(), payload.data()) ? payload
                                                                                  : bytes{};
     }
 
@@ -115,11 +115,11 @@ class qa_fec : public CppUnit::TestFixture {
             sizes.push_back(n);
         for (const size_t n : sizes)
             for (const stbc_fec fec : every_fec) {
-                const stbc_fec_frame frame{fec, 8 * n, uint16_t(random_()), uint16_t(random_())};
+                const stbc_fec_frame frame{fec, 8 * n, uint16_t(d_random()), uint16_t(d_random())};
                 const bytes payload = random_bytes(n);
                 std::vector<float> llr = certain(encode(frame, payload));
                 CPPUNIT_ASSERT(decode(frame, llr) == payload);
-                llr[random_() % llr.size()] *= -0.5F;
+                llr[d_random() % llr.size()] *= -0.5F;
                 CPPUNIT_ASSERT_MESSAGE(std::to_string(n),
                                        decode(frame, llr) ==
                                            (fec == STBC_FEC_NONE ? bytes{} : payload));
@@ -139,7 +139,7 @@ class qa_fec : public CppUnit::TestFixture {
                 const bytes payload = random_bytes(frame.bits / 8);
                 std::vector<float> llr = certain(encode(frame, payload));
                 for (float& value : llr)
-                    value += noise(random_);
+                    value += noise(d_random);
                 good += decode(frame, llr) == payload ? 1 : 0;
             }
             CPPUNIT_ASSERT_GREATEREQUAL(36, good);
@@ -180,9 +180,9 @@ class qa_fec : public CppUnit::TestFixture {
         for (const size_t bits : {0, 7, 8 * STBC_MAX_BYTES + 1}) {
             const stbc_fec_frame frame{STBC_FEC_1_2, bits, 0, 0};
             CPPUNIT_ASSERT_EQUAL(STBC_INVALID,
-                                 stbc_fec_encode(codec_.get(), &frame, nullptr, nullptr, &error));
+                                 stbc_fec_encode(d_codec.get(), &frame, nullptr, nullptr, &error));
             CPPUNIT_ASSERT(std::string(error.message).find("1 to 8192 bytes") != std::string::npos);
-            CPPUNIT_ASSERT(!stbc_fec_decode(codec_.get(), &frame, nullptr, nullptr));
+            CPPUNIT_ASSERT(!stbc_fec_decode(d_codec.get(), &frame, nullptr, nullptr));
         }
     }
 };

@@ -1,0 +1,76 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""`stbc harq`: throughput and goodput against SNR."""
+
+import argparse
+from typing import Any, Sequence
+
+from gnuradio import stbc
+from gnuradio.stbc import harq
+
+from . import curves, options
+
+ARQ_LABELS = {"none": "no ARQ", "chase": "Chase", "star": "STAR"}
+COLUMNS = {"code": "", "mod": "", "arq": "", "snr_db": "g", "throughput": ".3f", "goodput": ".3f",
+           "decoded_in_round": "5d", "lost": "d"}
+SETTINGS = ("fec", "max_rounds", "frames", "frame_bits", "round_correlation", "detector",
+            "llr_clip", "max_nodes", "skip_below", "seed")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    curves.add_arguments(parser, harq.Point.code, harq.Point.n_rx)
+    parser.add_argument("--arq", nargs="+", action="extend", metavar="ARQ",
+                        help=f"{', '.join(stbc.arq_names())}: one curve each (default star)")
+    parser.add_argument("--snr", type=options.snr_list, default="0:10:2", metavar="LIST",
+                        help="in dB, as 0,5,10 or 0:10:2 (the default)")
+
+    def setting(name: str, parse: Any, metavar: str, text: str) -> None:
+        parser.add_argument(f"--{name.replace('_', '-')}", type=parse, metavar=metavar,
+                            default=getattr(harq.Point, name), help=f"{text} (default %(default)s)")
+
+    setting("fec", options.name(stbc.fec_names()), "RATE", ", ".join(stbc.fec_names()))
+    setting("max_rounds", options.integer(1, 16), "N", "transmissions of a frame")
+    setting("frames", options.integer(1, 10**12), "N", "frames a point")
+    setting("frame_bits", options.integer(40, 65568), "N", "bits in a frame, with its CRC")
+    setting("round_correlation", options.number(0, 1), "R",
+            "of the fade from round to round: 1 holds it, 0 draws a new one")
+    setting("detector", options.name(stbc.detector_names()), "NAME",
+            ", ".join(stbc.detector_names()))
+    setting("llr_clip", options.number(0, 1e6), "X", "the detector's largest LLR; 0 for no clip")
+    setting("max_nodes", options.integer(0, 2**32 - 1), "N",
+            "the sphere search's budget for a codeword; 0 for none")
+    setting("skip_below", options.number(0, 2), "X",
+            "detect only once mutual information is X times the rate; 0 for always")
+
+
+def draw(rows: Sequence[curves.Row], title: str, goodput: bool) -> Any:
+    """The axes of a plot with one curve for each code, alphabet and ARQ mode in `rows`."""
+    from gnuradio.stbc import plots
+    axes = plots.axes(title, "SNR (dB)", "Throughput (solid), goodput (dotted), bit/s/Hz"
+                      if goodput else "Throughput (bit/s/Hz)")
+    lines: dict[str, list[curves.Row]] = {}
+    for row in rows:
+        lines.setdefault(f"{row['code']} {row['mod']}, {ARQ_LABELS[row['arq']]}", []).append(row)
+    for index, (label, line) in enumerate(lines.items()):
+        snr, throughputs, goodputs = zip(*sorted(
+            (row["snr_db"], row["throughput"], row["goodput"]) for row in line))
+        axes.plot(snr, throughputs, label=label, **plots.style(index))
+        if goodput:
+            axes.plot(snr, goodputs, ":", fillstyle="none", **plots.style(index))
+    axes.set_ylim(bottom=0)
+    axes.legend()
+    return axes
+
+
+def run(args: argparse.Namespace) -> int:
+    try:
+        arqs = dict.fromkeys(map(options.name(stbc.arq_names()), options.words(args.arq) or ["star"]))
+    except argparse.ArgumentTypeError as error:
+        raise ValueError(f"argument --arq: {error}") from None
+    settings = {name: getattr(args, name) for name in SETTINGS}
+    plan = [(labels, harq.Point(code, alphabet, snr_db, arq, n_rx=args.rx, **settings))
+            for code, alphabet, labels in curves.modes(args) for arq in arqs for snr_db in args.snr]
+    results = curves.simulate(args, [point for _, point in plan])
+    rows = [labels | point.result(totals)
+            for (labels, point), totals in zip(plan, results) if totals is not None]
+    title = f"FEC {args.fec}, {args.rx} rx, at most {args.max_rounds} rounds, Rayleigh fading"
+    return curves.report(args, rows, len(plan), COLUMNS, lambda: draw(rows, title, goodput=True))

@@ -1,0 +1,65 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The throughput figures of `stbc figures`."""
+
+import dataclasses
+import math
+from typing import Sequence
+
+from gnuradio.stbc import harq, plots
+
+from . import curves
+from .figure_session import Session
+from .harq import draw
+
+FRAMES = 1000  # a point, at an effort of 1
+CORRELATIONS = (1, 0.98, 0.95, 0.9, 0.8, 0.6, 0.3, 0)
+
+
+def _simulate(session: Session, points: Sequence[harq.Point]) -> list[curves.Row]:
+    frames = math.ceil(FRAMES * session.effort)
+    points = [dataclasses.replace(point, frames=frames, seed=session.seed) for point in points]
+    return [{"code": point.code, "mod": point.mod} | point.result(totals)
+            for point, totals in zip(points, session.simulate(points))]
+
+
+def _throughput(session: Session, title: str, codes: Sequence[str]) -> None:
+    modes = [(code, "qpsk", arq) for code in codes for arq in ("star", "chase")]
+    rows = _simulate(session, [harq.Point(code, mod, snr_db, arq)
+                               for code, mod, arq in [*modes, ("alamouti", "16qam", "chase")]
+                               for snr_db in range(-4, 15, 2)])
+    session.save(draw(rows, f"{title}, FEC 4/5, at most 4 rounds", goodput=False), rows)
+
+
+def four_antennas(session: Session) -> None:
+    """The matrix modulation paper's figure 3."""
+    _throughput(session, "Retransmission at 4x2 against Alamouti 2x2", ["dabba", "dsttd"])
+
+
+def two_antennas(session: Session) -> None:
+    """The same with schedules for a two-channel radio."""
+    _throughput(session, "Retransmission at 2x2", ["golden", "vblast2"])
+
+
+def drift(session: Session) -> None:
+    """STAR against Chase as the fade changes more and more between rounds."""
+    links = {"dabba 4x2 at 1 dB": ("dabba", 2, 1), "golden 2x2 at 1 dB": ("golden", 2, 1),
+             "vblast2 2x2 at 1 dB": ("vblast2", 2, 1), "vblast2 2x1 at 5 dB": ("vblast2", 1, 5)}
+    axes = plots.axes("STAR's gain as the channel changes between rounds",
+                      "Correlation of the fade from one round to the next",
+                      "Throughput with STAR / throughput with Chase")
+    rows: list[curves.Row] = []
+    for index, (label, (code, n_rx, snr_db)) in enumerate(links.items()):
+        pairs = _simulate(session, [
+            harq.Point(code, snr_db=snr_db, arq=arq, n_rx=n_rx, round_correlation=correlation)
+            for correlation in CORRELATIONS for arq in ("star", "chase")])
+        gains = [star["throughput"] / (chase["throughput"] or math.nan)
+                 for star, chase in zip(pairs[::2], pairs[1::2])]
+        axes.plot(CORRELATIONS, gains, label=label, **plots.style(index))
+        rows += pairs
+    axes.axhline(1, color="0.4", linewidth=0.8)
+    axes.invert_xaxis()
+    axes.legend()
+    session.save(axes, rows)
+
+
+FIGURES = {"throughput": four_antennas, "throughput-2x2": two_antennas, "star-drift": drift}

@@ -1,0 +1,118 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The throughput simulator against reference results and a closed form, and `stbc harq`."""
+
+import csv
+import functools
+import math
+
+import numpy as np
+import pytest
+from support import call, call_json, refusal
+
+from gnuradio import stbc
+from gnuradio.stbc import harq
+
+# Throughput at 0, 2, ..., 10 dB from an independent simulator, with 4,000 frames a point.
+REFERENCE = {
+    ("dabba", "qpsk", "star"): [0.78, 1.26, 1.64, 2.23, 2.82, 3.11],
+    ("dsttd", "qpsk", "star"): [0.77, 1.25, 1.62, 2.18, 2.76, 3.09],
+    ("dabba", "qpsk", "chase"): [0.38, 0.88, 1.44, 2.17, 2.81, 3.11],
+    ("dsttd", "qpsk", "chase"): [0.35, 0.83, 1.38, 2.10, 2.74, 3.09],
+    ("golden", "qpsk", "star"): [0.74, 1.19, 1.60, 2.09, 2.57, 2.92],
+    ("vblast2", "qpsk", "star"): [0.74, 1.19, 1.58, 2.02, 2.48, 2.83],
+    ("vblast2", "qpsk", "chase"): [0.29, 0.66, 1.16, 1.78, 2.36, 2.78],
+    ("alamouti", "16qam", "chase"): [0.14, 0.48, 0.97, 1.55, 2.25, 2.80],
+}
+SNRS = range(0, 11, 2)
+
+
+def one(**settings):
+    return harq.simulate([harq.Point(**settings)], jobs=1)[0]
+
+
+@functools.cache
+def curve(code, mod, arq):
+    return harq.simulate([harq.Point(code, mod, snr_db, arq, frames=2000) for snr_db in SNRS])
+
+
+@pytest.mark.parametrize("mode", REFERENCE, ids="-".join)
+def test_the_reference_curves_are_within_three_tenths_of_a_db(mode):
+    expected = REFERENCE[mode]
+    slopes = np.gradient(expected, SNRS)
+    offsets = ([point["throughput"] for point in curve(*mode)] - np.array(expected)) / slopes
+    assert np.abs(offsets).max() < 0.3, offsets
+
+
+def test_dabba_with_star_is_two_db_ahead_of_alamouti():
+    star = curve("dabba", "qpsk", "star")
+    gap = harq.snr_for(2, curve("alamouti", "16qam", "chase")) - harq.snr_for(2, star)
+    assert gap == pytest.approx(1.95, abs=0.3)
+    assert star[3]["goodput"] == pytest.approx(1.97, abs=0.08)
+    assert harq.snr_for(3.2, star) is None
+
+
+def test_star_matters_most_with_one_receive_antenna():
+    for arq, snr_db in (("star", 4.9), ("chase", 10.8)):
+        points = [harq.Point("vblast2", "qpsk", snr_db + step, arq, n_rx=1, frames=3000)
+                  for step in (-1, 1)]
+        assert harq.snr_for(1, harq.simulate(points)) == pytest.approx(snr_db, abs=0.4)
+
+
+def test_uncoded_chase_follows_the_closed_form():
+    """With a new fade each round, two rounds of one antenna are two-branch combining."""
+    bits, snr = 64, 10.0
+    gain = np.arange(0.0005, 30, 0.001)
+    passes = np.array([(1 - math.erfc(math.sqrt(snr * g / 2)) / 2) ** bits for g in gain])
+    expected = [(passes * density).sum() * 0.001 for density in (np.exp(-gain), gain * np.exp(-gain))]
+    result = one(code="siso", arq="chase", fec="none", n_rx=1, snr_db=10, max_rounds=2,
+                 frame_bits=bits, round_correlation=0, frames=20000)
+    # Frames that pass at once and would fail on both rounds together are too few to show.
+    assert np.cumsum(result["decoded_in_round"]) / 20000 == pytest.approx(expected, abs=0.015)
+
+
+def test_skipping_rounds_loses_nothing_here():
+    skipping, always = (one(code="golden", snr_db=2, frames=1500, skip_below=skip)
+                        for skip in (harq.Point.skip_below, 0))
+    assert skipping["skipped"] > 1000 and always["skipped"] == 0
+    assert skipping["throughput"] == pytest.approx(always["throughput"], abs=0.003)
+
+
+def test_a_users_code_gives_what_the_catalogue_does():
+    own = stbc.Code.from_basis(stbc.Code("golden").basis())
+    assert one(code=own, arq="chase", frames=100) == one(code="golden", arq="chase", frames=100)
+
+
+def test_the_command_reports_both_rates_and_ignores_jobs(tmp_path):
+    arguments = ["harq", "--code", "golden,ei-alamouti", "--arq", "STAR,none", "--snr", "-2,3",
+                 "--frames", 150, "--fec", "2/3", "--max-rounds", 3]
+    points = call_json(*arguments, "--jobs", 1)["points"]
+    assert points == call_json(*arguments, "--jobs", 3)["points"]
+    assert points != call_json(*arguments, "--seed", 1)["points"]
+    assert [(p["code"], p["mod"], p["arq"]) for p in points[::2]] == [
+        ("golden", "qpsk", "star"), ("golden", "qpsk", "none"),
+        ("alamouti", "ei", "star"), ("alamouti", "ei", "none")]
+    for point in points:
+        decoded, rounds = np.array(point["decoded_in_round"]), np.arange(1, 4)
+        peak = {"qpsk": 4, "ei": 2.5}[point["mod"]] * 2 / 3
+        sent = decoded @ rounds + point["lost"] * (1 if point["arq"] == "none" else 3)
+        assert decoded.sum() + point["lost"] == 150
+        assert point["throughput"] == pytest.approx(peak * (decoded / rounds).sum() / 150)
+        assert point["goodput"] == pytest.approx(peak * decoded.sum() / sent)
+
+    table = call(*arguments, "--csv", tmp_path / "a.csv", "--plot", tmp_path / "a.png")
+    assert table.stdout.count("\n") == 9 and "goodput" in table.stdout
+    assert (tmp_path / "a.png").read_bytes().startswith(b"\x89PNG")
+    rows = csv.DictReader((tmp_path / "a.csv").read_text().splitlines())
+    assert [float(row["goodput"]) for row in rows] == [point["goodput"] for point in points]
+
+
+@pytest.mark.parametrize("arguments, words", [
+    (["--arq", "ir"], "none, chase, star"),
+    (["--fec", "5/6"], "4/5"),
+    (["--max-rounds", 17], "1 to 16"),
+    (["--frames", 0], "from 1"),
+    (["--snr", 250], "200"),
+    (["--code", "quad-abba", "--detector", "exhaustive"], "exhaustive"),
+])
+def test_bad_input_is_refused(arguments, words):
+    assert words in refusal("harq", *arguments)
