@@ -6,6 +6,7 @@ from .link import receiver, transmitter  # noqa: F401
 from . import virtual_usrp
 from .names import is_one_of  # noqa: F401
 from .recording import Recording  # noqa: F401
+from .star_meter import star_meter  # noqa: F401
 from .stbc_python import *  # noqa: F401,F403
 
 __version__: str = _native.version()

@@ -28,7 +28,8 @@ namespace gr::stbc {
  * - `room`: that many more packets may be offered. The first message comes at the start.
  * - `status`: a dictionary whose `event` is
  *   - `delivered`, `given_up` or (with arq "none") `sent`: a packet has settled. It has `sequence`,
- *     `rounds`, `bytes`, `meta` (the PDU's metadata), `time` (if known) and, if given up, `reason`.
+ *     `rounds`, `bytes`, `length` (slots a round), `meta` (the PDU's metadata), `time` (if known)
+ *     and, if given up, `reason`.
  *   - `refused`: a payload was not queued. It has `reason` and `meta`. Every packet offered gets
  *     exactly one of these four.
  *   - `finished`: the last message, with every counter.

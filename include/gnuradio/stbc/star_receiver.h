@@ -5,6 +5,7 @@
 
 #include <gnuradio/block.h>
 #include <gnuradio/stbc/code.h>
+#include <stbc/detector.h>
 
 #include <map>
 #include <optional>
@@ -21,8 +22,8 @@ namespace gr::stbc {
  *   before it are shed. Without it nothing is shed, and the time is that of the last burst.
  *
  * Messages out:
- * - `payload`: each packet once and in order, as a PDU. The metadata has `transfer`, `sequence`,
- *   `rounds`, `code`, `mod`, `fec` and `arq`.
+ * - `payload`: each packet once and in order, as a PDU. The metadata has `rounds` and the fields of
+ *   the `burst` tag, such as `transfer`, `sequence`, `code`, `mod`, `fec` and `arq`.
  * - `feedback`: a PDU for STAR Controller after each ARQ burst. Each makes all earlier ones
  *   redundant, so a slow path may carry only the newest.
  * - `status`: a dictionary whose `event` is
@@ -32,7 +33,9 @@ namespace gr::stbc {
  *   - `given_up`: `count` packets from `sequence` on will never be delivered; with `reason`.
  *   - `new_transfer`: a sender has started; with `transfer` and the first `sequence` expected.
  *   - `finished`: the input has ended and all that was held is out; with every counter.
- * - `answered`: for Simulated Clock; the number of bursts dealt with so far. */
+ * - `answered`: for Simulated Clock; the number of bursts dealt with so far.
+ *
+ * It waits while a block on `payload` or `status` has more than 256 messages unread. */
 class STBC_API star_receiver : virtual public gr::block {
 public:
     using sptr = std::shared_ptr<star_receiver>;
@@ -46,15 +49,15 @@ public:
      *  \param max_lag seconds by which a burst may be late before it is shed; 0 never sheds */
     static sptr make(int n_rx = 1, int max_tx = 2, const std::optional<stbc::code>& code = {},
                      const std::optional<stbc::alphabet>& mod = {},
-                     const std::string& detector = "auto", double llr_clip = default_llr_clip(),
-                     long max_nodes = default_max_nodes(), int processes = 8, double expiry = 10,
+                     const std::string& detector = "auto", double llr_clip = STBC_DEFAULT_LLR_CLIP,
+                     long max_nodes = STBC_DEFAULT_MAX_NODES, int processes = 8, double expiry = 10,
                      double max_lag = 1, int max_bytes = STBC_MAX_BYTES);
-
-    static double default_llr_clip();
-    static long default_max_nodes();
 
     /*! The fields of stbc_receiver_counters by name, but for the histogram. */
     virtual std::map<std::string, uint64_t> counters() const = 0;
+
+    /*! Why the last burst that was skipped could not be decoded, or "". */
+    virtual std::string skip_reason() const = 0;
 
     /*! Element k counts the packets that were decoded in round k. */
     virtual std::vector<uint64_t> rounds_histogram() const = 0;

@@ -1,0 +1,213 @@
+/* SPDX-License-Identifier: GPL-3.0-or-later */
+/* The retransmission protocol: a sender and a receiver that are handed the time.
+ *
+ * The sender chooses which burst goes out next, and stbc_packet_sender turns that into samples. The
+ * receiver takes the samples, adds up the rounds, and delivers each packet once and in order.
+ * docs/star.md says what happens in every case of loss and restart.
+ *
+ * Time is in seconds from any origin. A step backwards counts as no time at all, and a value that
+ * is not finite is ignored. Events go to a handler, from inside the call that caused them; a
+ * handler must not call the object that is calling it. */
+#ifndef STBC_STAR_H
+#define STBC_STAR_H
+
+#include <stbc/feedback.h>
+#include <stbc/packet.h>
+
+#define STBC_MAX_QUEUE 4096 /* packets that wait for their first transmission */
+#define STBC_MAX_NOTICES 8  /* tries to tell the receiver of packets that were given up */
+#define STBC_MAX_LATE 4096 /* packets by which a burst or feedback may be late and known as old */
+
+STBC_BEGIN_DECLS
+
+/* ---- Sender ---- */
+
+typedef enum {
+    STBC_SETTLED_SENT = 0,  /* with ARQ none: handed out, and nothing more will be known */
+    STBC_SETTLED_DELIVERED, /* the receiver has passed it on */
+    STBC_SETTLED_GIVEN_UP,  /* no delivery was confirmed; it may still have arrived */
+} stbc_settlement;
+
+typedef struct {
+    stbc_settlement settlement;
+    uint64_t number; /* packets offered before this one; its low 16 bits are the sequence */
+    unsigned rounds; /* times that it was sent */
+    size_t bytes;
+    size_t slots;       /* in each of those bursts */
+    const char* reason; /* why it was given up, or NULL; a constant string */
+} stbc_sender_event;
+
+typedef struct {
+    stbc_arq arq;        /* default STAR */
+    unsigned max_rounds; /* 1 to STBC_MAX_ROUNDS; default 4 */
+    unsigned processes;  /* packets being tried at once, 1 to STBC_MAX_WINDOW; default 8 */
+    unsigned queue;      /* 1 to STBC_MAX_QUEUE; default 64 */
+    unsigned max_bytes;  /* 1 to STBC_MAX_BYTES, the default */
+    /* A burst counts as lost this long after it was sent, or after the last feedback about an
+     * earlier one if that came later. 1e-6 to 1e6; default 0.5. */
+    double timeout;
+    uint16_t transfer; /* must differ from that of the sender's last few runs */
+    void (*handler)(void* context, const stbc_sender_event* event); /* once a packet; or NULL */
+    void* context;
+} stbc_sender_config;
+
+typedef struct {
+    uint64_t offered; /* packets accepted */
+    uint64_t sent;    /* packets sent at least once */
+    uint64_t delivered;
+    uint64_t delivered_bytes;
+    uint64_t given_up;
+    uint64_t bursts; /* all of them, with retransmissions and notices */
+    uint64_t slots;  /* in those bursts */
+    uint64_t retransmissions;
+    uint64_t notices;
+    uint64_t timeouts;
+    uint64_t feedback;                  /* messages that were used */
+    uint64_t feedback_bad;              /* corrupt, or of another version */
+    uint64_t feedback_stale;            /* of another transfer, or far too old */
+    uint64_t in_round[STBC_MAX_ROUNDS]; /* packets delivered after 1, 2, ... transmissions */
+} stbc_sender_counters;
+
+/* A burst to send. If burst.bytes is 0 it is a notice, whose header alone tells the receiver that
+ * no packet before sequence - backlog will come again; its slots are zeros. */
+typedef struct {
+    stbc_burst burst;
+    uint64_t number;        /* as in stbc_sender_event */
+    const uint8_t* payload; /* valid until the next offer */
+} stbc_transmission;
+
+/* It takes (queue + 64) x (max_bytes + 100) bytes, and allocates nothing after create. */
+typedef struct stbc_sender stbc_sender;
+
+STBC_API stbc_sender_config stbc_sender_defaults(void);
+STBC_API stbc_sender* stbc_sender_create(const stbc_sender_config* config, stbc_error* error);
+STBC_API void stbc_sender_destroy(stbc_sender* sender); /* NULL is allowed */
+
+/* From now on the caller reports each burst with stbc_sender_sent. Time-outs run from those reports
+ * and not from stbc_sender_next, which waits while `max_in_flight` (1 to 64) are missing. Reports
+ * that stay away for 10 s and 20 time-outs are taken as lost. */
+STBC_API void stbc_sender_pace(stbc_sender* sender, unsigned max_in_flight);
+
+/* How many more packets the queue takes. */
+STBC_API size_t stbc_sender_room(const stbc_sender* sender);
+
+/* Queues a copy of a payload. The code and alphabet are only read, to fill in the header. Fails if
+ * there is no room, or `bytes` is not from 1 to max_bytes. */
+STBC_API stbc_status stbc_sender_offer(stbc_sender* sender, const stbc_code* code,
+                                       const stbc_alphabet* alphabet, stbc_fec fec,
+                                       const uint8_t* payload, size_t bytes, stbc_error* error);
+
+/* Takes the next burst to send, retransmissions first; false if there is none for now. */
+STBC_API bool stbc_sender_next(stbc_sender* sender, stbc_transmission* transmission);
+
+/* Reports when the burst with this transfer, sequence and round ends. It covers earlier ones. */
+STBC_API void stbc_sender_sent(stbc_sender* sender, const stbc_burst* burst, double time);
+
+/* Takes any bytes as feedback. Fails, and only counts them, as stbc_feedback_unpack does. */
+STBC_API stbc_status stbc_sender_feedback(stbc_sender* sender, const uint8_t* bytes, size_t size,
+                                          stbc_error* error);
+
+/* Tells the time, which may make bursts time out. */
+STBC_API void stbc_sender_advance(stbc_sender* sender, double now);
+
+/* Seconds from the last time told until the next time-out; infinite if none is running. */
+STBC_API double stbc_sender_patience(const stbc_sender* sender);
+
+/* Whether every packet has settled and the receiver needs no notice. */
+STBC_API bool stbc_sender_idle(const stbc_sender* sender);
+
+/* The result lives as long as the sender. */
+STBC_API const stbc_sender_counters* stbc_sender_get_counters(const stbc_sender* sender);
+
+/* ---- Receiver ---- */
+
+typedef enum {
+    STBC_RECEIVER_DELIVERED = 0, /* `burst` is the one that completed `payload` */
+    STBC_RECEIVER_GIVEN_UP,      /* `count` packets from `sequence` on will never be delivered */
+    STBC_RECEIVER_NEW_TRANSFER,  /* `sequence` is the first that is expected */
+} stbc_receiver_event_kind;
+
+/* Its pointers are valid until the handler returns. */
+typedef struct {
+    stbc_receiver_event_kind kind;
+    uint16_t transfer;
+    uint16_t sequence;
+    size_t count;
+    const char* reason; /* why they were given up, or NULL */
+    const stbc_burst* burst;
+    const uint8_t* payload;
+} stbc_receiver_event;
+
+typedef struct {
+    /* Antennas and detector. Its `buffers` is the number of packets whose evidence is kept between
+     * rounds, 1 to STBC_MAX_WINDOW; default 8. */
+    stbc_packet_receiver_config packet;
+    const stbc_code* code; /* for bursts that say "custom"; copied; may be NULL */
+    const stbc_alphabet* alphabet;
+    unsigned max_bytes; /* 1 to STBC_MAX_BYTES, the default */
+    double expiry;      /* a packet not heard for this long is given up; 1e-6 to 1e9; default 10 */
+    double max_lag;     /* a burst older than this is shed; 0 for never, to 1e9; default 1 */
+    void (*handler)(void* context, const stbc_receiver_event* event); /* may be NULL */
+    void* context;
+} stbc_receiver_config;
+
+/* What became of a burst. */
+typedef enum {
+    STBC_BURST_DECODED = 0,
+    STBC_BURST_FAILED,   /* the packet does not decode yet */
+    STBC_BURST_REPEATED, /* this round was added before, or the packet is decoded already */
+    STBC_BURST_STALE,    /* its packet was given up, or its transfer is over */
+    STBC_BURST_NOTICE,
+    STBC_BURST_SHED,    /* it was too old */
+    STBC_BURST_SKIPPED, /* this receiver cannot decode it */
+} stbc_burst_outcome;
+
+#define STBC_BURST_OUTCOMES 7
+
+/* "decoded", "failed" and so on; NULL past the last. */
+STBC_API const char* stbc_burst_outcome_name(stbc_burst_outcome outcome);
+
+typedef struct {
+    stbc_burst_outcome outcome;
+    const char* reason; /* why it was skipped, or NULL; valid until the next burst begins */
+    bool has_feedback;
+    uint8_t feedback[STBC_FEEDBACK_BYTES];
+} stbc_burst_report;
+
+typedef struct {
+    uint64_t bursts;
+    uint64_t outcomes[STBC_BURST_OUTCOMES];
+    uint64_t delivered;
+    uint64_t delivered_bytes;
+    uint64_t given_up;
+    uint64_t pool_full; /* times that a packet's evidence was dropped for want of a buffer */
+    uint64_t transfers;
+    uint64_t in_round[STBC_MAX_ROUNDS]; /* packets decoded in round 0, 1, ... */
+} stbc_receiver_counters;
+
+/* It takes 64 x max_bytes, and what its stbc_packet_receiver does. */
+typedef struct stbc_receiver stbc_receiver;
+
+STBC_API stbc_receiver_config stbc_receiver_defaults(void);
+STBC_API stbc_receiver* stbc_receiver_create(const stbc_receiver_config* config, stbc_error* error);
+STBC_API void stbc_receiver_destroy(stbc_receiver* receiver); /* NULL is allowed */
+
+/* Tells the time, which may make packets expire. Until the first call nothing is shed, and the time
+ * is that of the bursts, so that a recording replays at any speed. */
+STBC_API void stbc_receiver_advance(stbc_receiver* receiver, double now);
+
+/* One burst is a begin, any number of adds, and an end, which may come early. Any header is safe.
+ * `rx_time` is NaN if not known. The arguments of add are those of stbc_packet_receiver_add. */
+STBC_API void stbc_receiver_begin(stbc_receiver* receiver, const stbc_burst* burst, double rx_time);
+STBC_API void stbc_receiver_add(stbc_receiver* receiver, const stbc_cf* const* y,
+                                const stbc_cf* csi, float noise_var, size_t n_slots);
+STBC_API stbc_burst_report stbc_receiver_end(stbc_receiver* receiver);
+
+/* For the end of the input, between bursts: gives up what is missing and delivers what waited. */
+STBC_API void stbc_receiver_flush(stbc_receiver* receiver);
+
+/* The result lives as long as the receiver. */
+STBC_API const stbc_receiver_counters* stbc_receiver_get_counters(const stbc_receiver* receiver);
+
+STBC_END_DECLS
+#endif

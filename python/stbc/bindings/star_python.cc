@@ -1,0 +1,105 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// Python's view of STAR Controller, STAR Receiver and Simulated Clock.
+#include "convert.h"
+
+#include <gnuradio/stbc/simulated_clock.h>
+#include <gnuradio/stbc/star_controller.h>
+#include <gnuradio/stbc/star_receiver.h>
+#include <pybind11/stl.h>
+
+namespace py = pybind11;
+using namespace py::literals;
+using gr::stbc::simulated_clock;
+using gr::stbc::star_controller;
+using gr::stbc::star_receiver;
+
+namespace {
+
+void bind_controller(py::module& m) {
+    py::class_<star_controller, gr::block, gr::basic_block, star_controller::sptr>(
+        m, "star_controller",
+        R"(Sends packets as space-time coded bursts, and again until they arrive.
+
+Messages in: payload (a PDU, or PMT_EOF for no more), feedback, time, sent.
+Messages out: room (that many more packets may be offered), status, waiting.
+Streams out: max_tx antennas in tagged bursts; max_tx=0 is the code's number.
+
+A packet is given up after max_rounds transmissions. `processes` packets await
+feedback at once, for `timeout` seconds each, and `queue` more can wait their turn.
+With `sent` connected, max_in_flight bursts may be out and not yet reported.
+`transfer` names this run of the sender; -1 takes a random number.)")
+        .def(py::init([](py::handle code, py::handle mod, const std::string& fec,
+                         const std::string& arq, int max_tx, int max_rounds, int processes,
+                         double timeout, int queue, int max_bytes, int max_in_flight,
+                         int transfer) {
+                 return star_controller::make(to_code(code), to_alphabet(mod), fec, arq, max_tx,
+                                              max_rounds, processes, timeout, queue, max_bytes,
+                                              max_in_flight, transfer);
+             }),
+             "code"_a = "alamouti", "mod"_a = "qpsk", "fec"_a = "1/2", "arq"_a = "star",
+             "max_tx"_a = 0, "max_rounds"_a = 4, "processes"_a = 8, "timeout"_a = 0.5,
+             "queue"_a = 64, "max_bytes"_a = STBC_MAX_BYTES, "max_in_flight"_a = 8,
+             "transfer"_a = -1)
+        .def(
+            "set_code", [](star_controller& self, py::handle code) { self.set_code(to_code(code)); },
+            "code"_a, "Sets the code of packets offered from now on. It must fit max_tx.")
+        .def(
+            "set_mod", [](star_controller& self, py::handle mod) { self.set_mod(to_alphabet(mod)); },
+            "mod"_a, "Sets the alphabet of packets offered from now on.")
+        .def("set_fec", &star_controller::set_fec, "fec"_a,
+             "Sets the FEC rate of packets offered from now on.")
+        .def("max_tx", &star_controller::max_tx, "The number of output streams.")
+        .def("counters", &star_controller::counters, "Totals so far, by name.")
+        .def("rounds_histogram", &star_controller::rounds_histogram,
+             "Element k counts the packets delivered after k + 1 transmissions.");
+}
+
+void bind_receiver(py::module& m) {
+    py::class_<star_receiver, gr::block, gr::basic_block, star_receiver::sptr>(
+        m, "star_receiver",
+        R"(Adds up the rounds of each packet, decodes it, and delivers it once and in order.
+
+Streams in: n_rx antennas in tagged bursts, then csi (max_tx x n_rx).
+Message in: time. Messages out: payload, feedback, status, answered.
+
+Code, alphabet, FEC and ARQ are read from each burst; `code` and `mod` are needed
+only for a user's own. llr_clip and max_nodes limit the detector; 0 or None is no
+limit. Evidence is kept for `processes` packets. A missing packet is given up after
+`expiry` seconds. With `time` connected, a burst older than max_lag seconds is shed.)")
+        .def(py::init([](int n_rx, int max_tx, py::handle code, py::handle mod,
+                         const std::string& detector, std::optional<double> llr_clip,
+                         std::optional<long> max_nodes, int processes, double expiry,
+                         double max_lag, int max_bytes) {
+                 return star_receiver::make(
+                     n_rx, max_tx, code.is_none() ? std::nullopt : std::optional(to_code(code)),
+                     mod.is_none() ? std::nullopt : std::optional(to_alphabet(mod)), detector,
+                     llr_clip.value_or(0), max_nodes.value_or(0), processes, expiry, max_lag,
+                     max_bytes);
+             }),
+             "n_rx"_a = 1, "max_tx"_a = 2, "code"_a = py::none(), "mod"_a = py::none(),
+             "detector"_a = "auto", "llr_clip"_a = STBC_DEFAULT_LLR_CLIP,
+             "max_nodes"_a = STBC_DEFAULT_MAX_NODES, "processes"_a = 8, "expiry"_a = 10.0,
+             "max_lag"_a = 1.0, "max_bytes"_a = STBC_MAX_BYTES)
+        .def("counters", &star_receiver::counters, "Totals so far, by name.")
+        .def("skip_reason", &star_receiver::skip_reason,
+             "Why the last burst that was skipped could not be decoded, or ''.")
+        .def("rounds_histogram", &star_receiver::rounds_histogram,
+             "Element k counts the packets decoded in round k.");
+}
+
+} // namespace
+
+void bind_star(py::module& m) {
+    bind_controller(m);
+    bind_receiver(m);
+    py::class_<simulated_clock, gr::sync_block, gr::block, gr::basic_block, simulated_clock::sptr>(
+        m, "simulated_clock",
+        R"(Time for a loopback, in which only what was really lost ever times out.
+
+Stream in: port 0 of what feeds the deframer (modem=True) or else the STAR receiver.
+Messages in: waiting from the controller, answered from the receiver, progress from
+the deframer. Messages out: time and sent, for the controller.)")
+        .def(py::init(&simulated_clock::make), "sample_rate"_a = 1e6, "modem"_a = false)
+        .def("time", &simulated_clock::time, "The simulated time in seconds.")
+        .def("idle_time", &simulated_clock::idle_time, "The seconds spent waiting for time-outs.");
+}

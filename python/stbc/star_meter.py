@@ -1,0 +1,68 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The STAR Meter block: a controller's status messages as streams for plots."""
+
+import collections
+from typing import Any
+
+import numpy as np
+import pmt
+from gnuradio import gr
+
+
+class star_meter(gr.decim_block):  # type: ignore[misc]
+    """Goodput and a histogram of rounds, over the last `window` packets that settled.
+
+    Message in: `status` from STAR Controller. Stream in: one of its antennas, which only sets
+    the pace: one reading comes out for each `interval` slots. Output 0 is in payload bits a slot.
+    Output 1 holds the shares of packets delivered after 1 to `max_rounds` rounds, and last the
+    share given up.
+    """
+
+    def __init__(self, max_rounds: int = 4, window: int = 500, interval: int = 4096) -> None:
+        for name, value, most in (("max_rounds", max_rounds, 16), ("window", window, 100000),
+                                  ("interval", interval, 1000000)):
+            if not 1 <= value <= most:
+                raise ValueError(f"{name} must be from 1 to {most}, not {value}")
+        super().__init__("star_meter", [np.complex64],
+                         [np.float32, (np.float32, max_rounds + 1)], interval)
+        self._window = window
+        self._packets: collections.deque[tuple[int, int, int]] = collections.deque()
+        self._counts = np.zeros(max_rounds + 1)
+        self._bits = self._slots = 0
+        self.set_tag_propagation_policy(gr.TPP_DONT)
+        self.message_port_register_in(pmt.intern("status"))
+        self.set_msg_handler(pmt.intern("status"), self._on_status)
+
+    def goodput(self) -> float:
+        return self._bits / max(self._slots, 1)
+
+    def shares(self) -> list[float]:
+        return list(self._counts / max(len(self._packets), 1))
+
+    def _count(self, packet: tuple[int, int, int], sign: int) -> None:
+        column, bits, slots = packet
+        self._counts[column] += sign
+        self._bits += sign * bits
+        self._slots += sign * slots
+
+    def _on_status(self, message: Any) -> None:
+        if not pmt.is_dict(message):
+            return
+        event, *fields = (pmt.dict_ref(message, pmt.intern(key), pmt.PMT_NIL)
+                          for key in ("event", "rounds", "bytes", "length"))
+        if not all(map(pmt.is_integer, fields)):
+            return
+        rounds, size, length = map(pmt.to_long, fields)
+        given_up = len(self._counts) - 1
+        if pmt.eq(event, pmt.intern("given_up")):
+            self._packets.append((given_up, 0, rounds * length))
+        else:
+            self._packets.append((min(max(rounds, 1), given_up) - 1, 8 * size, rounds * length))
+        self._count(self._packets[-1], 1)
+        if len(self._packets) > self._window:
+            self._count(self._packets.popleft(), -1)
+
+    def work(self, input_items: list[Any], output_items: list[Any]) -> int:
+        output_items[0][:] = self.goodput()
+        output_items[1][:] = self.shares()
+        return len(output_items[0])
