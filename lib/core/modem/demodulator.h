@@ -1,0 +1,47 @@
+/* SPDX-License-Identifier: GPL-3.0-or-later */
+/* Turns held samples into the cells of OFDM symbols, for a given timing and carrier offset. */
+#ifndef STBC_MODEM_DEMODULATOR_H
+#define STBC_MODEM_DEMODULATOR_H
+
+#include "modem/fft.h"
+#include "modem/history.h"
+
+/* How a burst lies in the history. Its sample n is at position origin + n rate, where the centre of
+ * its echoes arrives. */
+typedef struct {
+    double origin, rate;
+    double frequency; /* of the carrier, in radians a sample */
+} stbc_timing;
+
+typedef struct {
+    stbc_fft fft;
+    stbc_signs signs;
+    const stbc_history* history;
+    stbc_timing timing;
+    stbc_cf untwist[OFDM_FFT]; /* undoes the carrier's turn within a window */
+    /* Set these directly. */
+    stbc_cf dc[OFDM_ANTENNAS];
+    int64_t from, to; /* windows are moved, if need be, to stay between these positions */
+} stbc_demodulator;
+
+void stbc_demodulator_tune(stbc_demodulator* demodulator, const stbc_timing* timing);
+
+/* The spectrum of the window at a position, in fft.out, with its phase referred to that position. */
+void stbc_demodulator_window(stbc_demodulator* demodulator, size_t antenna, int64_t position);
+
+/* Writes cells[count][n_rx] for `count` symbols from `first`, unscrambled, and scaled so that a
+ * wire from a framer at the default amplitude gives what was sent. */
+void stbc_demodulate(stbc_demodulator* demodulator, size_t first, size_t count,
+                     stbc_carriers* cells);
+
+/* Writes cells[2][n_rx] for the two periods of one part of the preamble. */
+void stbc_demodulate_preamble(stbc_demodulator* demodulator, int part, stbc_carriers* cells);
+
+/* What each port shows on n carriers of a pair of training symbols, with the noise of one cell. */
+void stbc_split_ports(const stbc_cf* first, const stbc_cf* second, stbc_cf* port0, stbc_cf* port1,
+                      size_t n);
+
+/* out[c] = scale exp(j (phase + slope frequency(c))) */
+void stbc_carrier_ramp(stbc_cf* out, float scale, double phase, double slope);
+
+#endif

@@ -1,0 +1,42 @@
+/* SPDX-License-Identifier: GPL-3.0-or-later */
+/* Small pieces of complex arithmetic that the receiver's stages share. */
+#ifndef STBC_MODEM_PHASOR_H
+#define STBC_MODEM_PHASOR_H
+
+#include "base/support.h"
+
+#include <complex.h>
+#include <math.h>
+#include <volk/volk.h>
+
+/* An energy below this is silence. It keeps quotients finite. */
+#define STBC_SILENCE 1e-30f
+
+static inline float stbc_power(stbc_cf z) {
+    return crealf(z) * crealf(z) + cimagf(z) * cimagf(z);
+}
+
+/* exp(j angle), for an angle of any size. */
+static inline stbc_cf stbc_turn(double angle) {
+    const double turns = angle * (0.5 / STBC_PI);
+    const float reduced = (float)((turns - (double)(int64_t)turns) * (2 * STBC_PI));
+    return __builtin_complex(cosf(reduced), sinf(reduced));
+}
+
+/* A real weight in the form that the blend kernel takes. */
+static inline stbc_cf stbc_both_parts(float weight) {
+    return __builtin_complex(weight, weight);
+}
+
+/* The sum of a[i] conj(b[i]). */
+static inline stbc_cf stbc_correlate(const stbc_cf* a, const stbc_cf* b, size_t n) {
+    stbc_cf sum;
+    volk_32fc_x2_conjugate_dot_prod_32fc(&sum, a, b, n);
+    return sum;
+}
+
+static inline float stbc_energy(const stbc_cf* a, size_t n) {
+    return crealf(stbc_correlate(a, a, n));
+}
+
+#endif

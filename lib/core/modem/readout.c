@@ -1,0 +1,121 @@
+/* SPDX-License-Identifier: GPL-3.0-or-later */
+/* Gives out a received span's slots in the order they were sent, each with its channel. */
+#include "modem/span.h"
+
+#include "modem/phasor.h"
+
+#include <string.h>
+
+/* The noise, relative to the receiver's own, that holding the channel still may add: 0.09 dB. */
+#define HOLDING_NOISE 0.02f
+
+/* The fewest pieces that hide the channel's change across a segment. A ramp held at its middle
+ * errs by a twelfth of the square of its rise. */
+static size_t count_pieces(const stbc_span* span, size_t segment, size_t rows) {
+    const size_t paths = span->layout.n_tx * span->n_rx;
+    float change = 0;
+    for (size_t p = 0; p < paths; p++) {
+        const stbc_cf* before = span->channel[segment * paths + p];
+        const stbc_cf* after = span->channel[(segment + 1) * paths + p];
+        stbc_carriers difference;
+        for (int c = 0; c < OFDM_CARRIERS; c++) {
+            difference[c] = after[c] - before[c];
+        }
+        change += span->weight[p % span->n_rx] * stbc_energy(difference, OFDM_CARRIERS);
+    }
+    const float pieces = sqrtf(change / (float)(paths * OFDM_CARRIERS) / (12 * HOLDING_NOISE));
+    return pieces < (float)rows ? (size_t)pieces + 1 : rows;
+}
+
+static size_t symbols_of(const stbc_span* span) {
+    return span->first_data[span->segment + 1] - span->first_data[span->segment];
+}
+
+/* The first symbol of a piece. */
+static size_t piece_start(const stbc_span* span, size_t piece) {
+    const size_t n_slots = span->layout.n_slots;
+    return stbc_divide_up(piece * (symbols_of(span) / n_slots), span->n_pieces) * n_slots;
+}
+
+void stbc_span_open(stbc_span* span, size_t segment) {
+    const size_t paths = span->layout.n_tx * span->n_rx;
+    span->segment = segment;
+    span->slots = stbc_layout_slots(&span->layout, span->first_segment + segment);
+    span->slots_read = 0;
+    span->n_pieces = count_pieces(span, segment, symbols_of(span) / span->layout.n_slots);
+    for (size_t piece = 0; piece <= span->n_pieces; piece++) {
+        span->piece_start[piece] = piece_start(span, piece);
+    }
+    for (size_t piece = 0; piece < span->n_pieces; piece++) {
+        const float time = (float)(span->piece_start[piece] + span->piece_start[piece + 1] - 1) / 2;
+        size_t first;
+        float weights[4];
+        stbc_cf both[4];
+        const size_t n = stbc_span_interpolator(span, segment, time, &first, weights);
+        for (size_t i = 0; i < n; i++) {
+            both[i] = stbc_both_parts(weights[i]);
+        }
+        span->kernels->blend(span->pieces[piece * paths], both, span->channel[first * paths], n,
+                             paths * OFDM_CARRIERS);
+    }
+}
+
+/* Writes the matrix of one carrier in one piece n times. */
+static void repeat_channel(const stbc_span* span, size_t piece, int carrier, stbc_cf* csi,
+                           size_t n) {
+    const size_t n_tx = span->layout.n_tx, n_rx = span->n_rx, item = span->max_tx * n_rx;
+    const stbc_carriers* paths = span->pieces + piece * n_tx * n_rx;
+    for (size_t t = 0; t < span->max_tx; t++) {
+        for (size_t r = 0; r < n_rx; r++) {
+            csi[t * n_rx + r] = t < n_tx ? paths[t * n_rx + r][carrier] * span->scale[r] : 0;
+        }
+    }
+    for (size_t done = 1; done < n; done *= 2) {
+        memcpy(csi + done * item, csi, stbc_min(done, n - done) * item * sizeof *csi);
+    }
+}
+
+/* Reads up to n slots of the open segment. */
+static size_t read_segment(stbc_span* span, stbc_cf* const* out, stbc_cf* csi, size_t at,
+                           size_t n) {
+    const size_t n_rx = span->n_rx, symbols = symbols_of(span);
+    const size_t first = span->first_data[span->segment];
+    size_t index = span->slots_read / symbols, symbol = span->slots_read % symbols, piece = 0;
+    n = stbc_min(n, span->slots - span->slots_read);
+    for (size_t done = 0; done < n;) {
+        while (span->piece_start[piece + 1] <= symbol) {
+            piece++;
+        }
+        const int carrier = stbc_data_carrier((int)index);
+        const size_t run = stbc_min(n - done, span->piece_start[piece + 1] - symbol);
+        for (size_t r = 0; r < n_rx; r++) {
+            stbc_carriers* cells = span->cells + (first + symbol) * n_rx + r;
+            stbc_cf* slots = out[r] + at + done;
+            for (size_t i = 0; i < run; i++) {
+                slots[i] = cells[i * n_rx][carrier];
+            }
+        }
+        if (csi) {
+            repeat_channel(span, piece, carrier, csi + (at + done) * span->max_tx * n_rx, run);
+        }
+        done += run;
+        symbol += run;
+        if (symbol == symbols) {
+            symbol = piece = 0;
+            index++;
+        }
+    }
+    span->slots_read += n;
+    return n;
+}
+
+size_t stbc_span_read(stbc_span* span, stbc_cf* const* out, stbc_cf* csi, size_t n) {
+    size_t done = 0;
+    while (done < n && stbc_span_waiting(span)) {
+        done += read_segment(span, out, csi, done, n - done);
+        if (!stbc_span_waiting(span) && span->segment + 1 < span->n_segments) {
+            stbc_span_open(span, span->segment + 1);
+        }
+    }
+    return done;
+}

@@ -1,0 +1,201 @@
+/* SPDX-License-Identifier: GPL-3.0-or-later */
+/* The smoother's bases, and its choice of how much of them to keep. */
+#include "modem/smoother.h"
+
+#include "modem/phasor.h"
+
+#include <string.h>
+
+enum { ONLY_NOISE = 32 }; /* no echo within the prefix reaches this coefficient */
+
+/* Orthonormal polynomials on n points in (-1, 1), as basis[degree][point]. They are polynomials in
+ * a sine of the position: nearly as sharp as cosines, yet a smooth curve's coefficients still fall
+ * exponentially. */
+static void polynomials(const double* positions, int n, double basis[][OFDM_CARRIERS]) {
+    for (int degree = 0; degree < n; degree++) {
+        double* row = basis[degree];
+        for (int i = 0; i < n; i++) {
+            row[i] = degree ? basis[degree - 1][i] * sin(0.85 * STBC_PI / 2 * positions[i]) : 1;
+        }
+        for (int lower = 0; lower <= degree; lower++) {
+            double dot = 0;
+            for (int i = 0; i < n; i++) {
+                dot += row[i] * basis[lower][i];
+            }
+            for (int i = 0; i < n; i++) {
+                row[i] = lower < degree ? row[i] - dot * basis[lower][i] : row[i] / sqrt(dot);
+            }
+        }
+    }
+}
+
+static void even_polynomials(int n, double basis[][OFDM_CARRIERS]) {
+    double positions[OFDM_CARRIERS];
+    for (int i = 0; i < n; i++) {
+        positions[i] = (2.0 * i + 1) / n - 1;
+    }
+    polynomials(positions, n, basis);
+}
+
+static void set_entry(stbc_carrier_basis* basis, int function, int carrier, double value) {
+    basis->analysis[carrier][function] = stbc_both_parts((float)value);
+    basis->synthesis[function][carrier] = stbc_both_parts((float)value);
+}
+
+void stbc_smoother_init(stbc_smoother* smoother, const stbc_ofdm_kernels* kernels, size_t n_rx) {
+    double positions[OFDM_CARRIERS], whole[OFDM_CARRIERS][OFDM_CARRIERS];
+    double even[OFDM_HALF][OFDM_CARRIERS];
+    smoother->kernels = kernels;
+    smoother->n_rx = n_rx;
+    for (int c = 0; c < OFDM_CARRIERS; c++) {
+        positions[c] = stbc_carrier_frequency(c) / (OFDM_HALF + 0.5);
+    }
+    polynomials(positions, OFDM_CARRIERS, whole);
+    even_polynomials(OFDM_HALF, even);
+    for (int f = 0; f < OFDM_CARRIERS; f++) {
+        for (int c = 0; c < OFDM_CARRIERS; c++) {
+            /* Each degree comes twice: alike in the two halves, and opposite. */
+            const double share = f % 2 && c >= OFDM_HALF ? -sqrt(0.5) : sqrt(0.5);
+            set_entry(&smoother->whole, f, c, whole[f][c]);
+            set_entry(&smoother->halves, f, c, share * even[f / 2][c % OFDM_HALF]);
+        }
+    }
+    for (int n = 1; n <= SMOOTHER_BLOCKS; n++) {
+        even_polynomials(n, even);
+        for (int i = 0; i < n * n; i++) {
+            smoother->over_time[n][i / n][i % n] = (float)even[i / n][i % n];
+        }
+    }
+}
+
+/* The power of each coefficient, summed over the transmit antennas: [antenna][time][frequency]. */
+typedef float power_table[OFDM_ANTENNAS][SMOOTHER_BLOCKS][OFDM_CARRIERS];
+
+typedef struct {
+    size_t n_blocks, n_tx, n_rx;
+    power_table power;
+    size_t time_order, order;                   /* of the coefficients that are kept */
+    float gain[SMOOTHER_BLOCKS][OFDM_CARRIERS]; /* on those */
+} spectrum;
+
+/* Takes the coefficients from `first` on in frequency to be noise. */
+static void measure_noise(const spectrum* s, size_t first, stbc_smoothing* result) {
+    const float rows = (float)(s->n_blocks * s->n_tx);
+    result->noise_count = rows * (float)(OFDM_CARRIERS - first);
+    for (size_t r = 0; r < s->n_rx; r++) {
+        float smooth = 0, rough = 0;
+        for (size_t i = 0; i < s->n_blocks; i++) {
+            for (size_t f = 0; f < first; f++) {
+                smooth += s->power[r][i][f];
+            }
+            for (size_t f = first; f < OFDM_CARRIERS; f++) {
+                rough += s->power[r][i][f];
+            }
+        }
+        const float least = 1e-6f * smooth / (rows * OFDM_CARRIERS);
+        const float noise = fmaxf(rough / result->noise_count, least);
+        result->noise[r] = fmaxf(noise, STBC_SILENCE);
+        result->weight[r] = noise > STBC_SILENCE ? 1 / noise : 0;
+    }
+}
+
+/* Keeping a coefficient lets in its noise, and dropping it loses its signal, which is its power
+ * less the noise. So keep the corner of the table in which power most exceeds twice the noise (a
+ * little more, when few paths are averaged), with Wiener gains. Returns the sum of the gains. */
+static float choose_orders(spectrum* s, const float* weight) {
+    float paths = 0;
+    for (size_t r = 0; r < s->n_rx; r++) {
+        paths += weight[r] > 0 ? (float)s->n_tx : 0;
+    }
+    paths = fmaxf(paths, 1);
+    const float cost = 2 + 1 / paths;
+    float corner[OFDM_CARRIERS] = {0}, best = -INFINITY, sum = 0;
+    s->time_order = s->order = 1;
+    for (size_t i = 0; i < s->n_blocks; i++) {
+        float* ratio = s->gain[i];
+        memset(ratio, 0, sizeof s->gain[i]);
+        for (size_t r = 0; r < s->n_rx; r++) {
+            for (size_t f = 0; f < OFDM_CARRIERS; f++) {
+                ratio[f] += s->power[r][i][f] * (weight[r] / paths);
+            }
+        }
+        float row = 0;
+        for (size_t f = 0; f < OFDM_CARRIERS; f++) {
+            /* Capped, so that the strongest does not round the others away. */
+            row += (ratio[f] < 1e4f ? ratio[f] : 1e4f) - cost;
+            corner[f] += row;
+            if (corner[f] > best) {
+                best = corner[f];
+                s->time_order = i + 1;
+                s->order = f + 1;
+            }
+        }
+    }
+    for (size_t i = 0; i < s->time_order; i++) {
+        for (size_t f = 0; f < s->order; f++) {
+            s->gain[i][f] = s->gain[i][f] > 1 ? 1 - 1 / s->gain[i][f] : 0;
+            sum += s->gain[i][f];
+        }
+    }
+    return sum;
+}
+
+stbc_smoothing stbc_smooth(stbc_smoother* smoother, stbc_carriers* rows, size_t n_blocks,
+                           size_t n_tx, bool halves) {
+    const stbc_ofdm_kernels* kernels = smoother->kernels;
+    const stbc_carrier_basis* basis = halves ? &smoother->halves : &smoother->whole;
+    const size_t paths = n_tx * smoother->n_rx, width = paths * OFDM_CARRIERS;
+    stbc_carriers* work = smoother->work;
+    stbc_cf weights[SMOOTHER_BLOCKS];
+    stbc_carriers coefficients;
+    spectrum s;
+    s.n_blocks = n_blocks;
+    s.n_tx = n_tx;
+    s.n_rx = smoother->n_rx;
+
+    for (size_t i = 0; i < n_blocks; i++) {
+        for (size_t b = 0; b < n_blocks; b++) {
+            weights[b] = stbc_both_parts(smoother->over_time[n_blocks][i][b]);
+        }
+        kernels->blend(work[i * paths], weights, rows[0], n_blocks, width);
+        for (size_t p = 0; p < paths; p++) {
+            float* power = s.power[p % s.n_rx][i];
+            kernels->blend(coefficients, work[i * paths + p], basis->analysis[0], OFDM_CARRIERS,
+                           OFDM_CARRIERS);
+            memcpy(work[i * paths + p], coefficients, sizeof coefficients);
+            for (size_t f = 0; f < OFDM_CARRIERS; f++) {
+                power[f] = (p < s.n_rx ? 0 : power[f]) + stbc_power(coefficients[f]);
+            }
+        }
+    }
+
+    stbc_smoothing result = {0};
+    measure_noise(&s, ONLY_NOISE, &result);
+    result.error = choose_orders(&s, result.weight) / (float)(n_blocks * OFDM_CARRIERS);
+    measure_noise(&s, stbc_min(s.order + 3, ONLY_NOISE), &result);
+
+    for (size_t row = 0; row < s.time_order * paths; row++) {
+        for (size_t f = 0; f < s.order; f++) {
+            coefficients[f] = work[row][f] * s.gain[row / paths][f];
+        }
+        kernels->blend(work[row], coefficients, basis->synthesis[0], s.order, OFDM_CARRIERS);
+    }
+    for (size_t b = 0; b < n_blocks; b++) {
+        for (size_t i = 0; i < s.time_order; i++) {
+            weights[i] = stbc_both_parts(smoother->over_time[n_blocks][i][b]);
+        }
+        kernels->blend(rows[b * paths], weights, work[0], s.time_order, width);
+    }
+    return result;
+}
+
+double stbc_echo_centre(stbc_carriers* rows, size_t n_tx, size_t n_rx, const float* weight) {
+    stbc_cf sum = 0;
+    for (size_t p = 0; p < n_tx * n_rx; p++) {
+        for (const stbc_cf* half = rows[p]; half <= rows[p] + OFDM_HALF; half += OFDM_HALF) {
+            sum += weight[p % n_rx] * stbc_correlate(half, half + 1, OFDM_HALF - 1);
+        }
+    }
+    const double delay = cargf(sum) * OFDM_FFT / (2 * STBC_PI);
+    return fabs(delay) <= OFDM_PREFIX / 2.0 ? delay : 0;
+}

@@ -1,0 +1,51 @@
+/* SPDX-License-Identifier: GPL-3.0-or-later */
+/* Smooths raw channel estimates across carriers and over time, and measures the noise.
+ *
+ * The estimates are expanded in orthonormal functions of rising roughness in both directions. Noise
+ * spreads evenly over the coefficients, while a channel with short echoes and slow fading fills only
+ * the first few. The data decide how many are kept, so a flat, still channel is averaged over the
+ * whole burst and a dispersive one at high SNR meets no floor. */
+#ifndef STBC_MODEM_SMOOTHER_H
+#define STBC_MODEM_SMOOTHER_H
+
+#include "kernels/ofdm.h"
+#include "modem/format.h"
+
+enum {
+    SMOOTHER_BLOCKS = 17, /* the most training blocks at once */
+    SMOOTHER_PATHS = OFDM_ANTENNAS * OFDM_ANTENNAS,
+};
+
+/* Real matrices, in the form that the blend kernel takes. */
+typedef struct {
+    stbc_carriers analysis[OFDM_CARRIERS];  /* [carrier][function] */
+    stbc_carriers synthesis[OFDM_CARRIERS]; /* [function][carrier] */
+} stbc_carrier_basis;
+
+typedef struct {
+    const stbc_ofdm_kernels* kernels;
+    size_t n_rx;
+    stbc_carrier_basis whole, halves;
+    /* For each number of blocks, [function][block]. */
+    float over_time[SMOOTHER_BLOCKS + 1][SMOOTHER_BLOCKS][SMOOTHER_BLOCKS];
+    stbc_carriers work[SMOOTHER_BLOCKS * SMOOTHER_PATHS];
+} stbc_smoother;
+
+typedef struct {
+    float noise[OFDM_ANTENNAS];  /* of a cell; never 60 dB below that antenna's signal, nor 0 */
+    float weight[OFDM_ANTENNAS]; /* its inverse, or 0 for an antenna that is silent */
+    float noise_count;           /* how many values each was measured from */
+    float error;                 /* variance of a smoothed estimate, relative to the noise */
+} stbc_smoothing;
+
+void stbc_smoother_init(stbc_smoother* smoother, const stbc_ofdm_kernels* kernels, size_t n_rx);
+
+/* Smooths rows[n_blocks][n_tx][n_rx] in place, for blocks that are about evenly spaced in time.
+ * With `halves`, the two halves of the band may belong to different antennas. */
+stbc_smoothing stbc_smooth(stbc_smoother* smoother, stbc_carriers* rows, size_t n_blocks,
+                           size_t n_tx, bool halves);
+
+/* The delay, in samples, of the centre of the echoes in the smoothed rows[n_tx][n_rx]. */
+double stbc_echo_centre(stbc_carriers* rows, size_t n_tx, size_t n_rx, const float* weight);
+
+#endif
