@@ -324,4 +324,6 @@ void bind_code(py::module& m) {
         "fec_names", [] { return names(stbc_fec_name); }, "The rates of the turbo code.");
     m.def(
         "arq_names", [] { return names(stbc_arq_name); }, "The retransmission modes.");
+    m.def(
+        "detector_names", [] { return names(stbc_detector_name); }, "The kinds of detector.");
 }
