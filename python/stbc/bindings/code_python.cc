@@ -6,6 +6,7 @@
 #include <pybind11/complex.h>
 #include <pybind11/numpy.h>
 #include <pybind11/stl.h>
+#include <stbc/detector.h>
 
 #include <algorithm>
 #include <array>
