@@ -1,10 +1,17 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 # One CppUnit program, qa_<area>, from the qa_*.cc files of each directory of the core.
-pkg_check_modules(TESTS_NEED REQUIRED IMPORTED_TARGET cppunit itpp)
+pkg_check_modules(TESTS_NEED REQUIRED IMPORTED_TARGET cppunit)
+pkg_check_modules(ITPP IMPORTED_TARGET itpp)
 add_library(stbc_test_main OBJECT main.cc)
 target_link_libraries(stbc_test_main PUBLIC PkgConfig::TESTS_NEED)
 
 file(GLOB tests CONFIGURE_DEPENDS ../core/*/qa_*.cc)
+if(ITPP_FOUND)
+    target_link_libraries(stbc_test_main PUBLIC PkgConfig::ITPP)
+else()
+    message(WARNING "IT++ was not found, so the tests that compare with it are left out")
+    list(FILTER tests EXCLUDE REGEX "_itpp\\.cc$")
+endif()
 foreach(test IN LISTS tests)
     string(REGEX REPLACE ".*/([^/]+)/[^/]+$" "qa_\\1" program ${test})
     if(NOT TARGET ${program})

@@ -16,6 +16,18 @@ DEFAULT_MAX_SIZE = 2**32
 MAX_RANGES = 1000  # in JSON; people are shown the first few
 
 
+def add_format_arguments(parser: argparse.ArgumentParser, arq: str) -> None:
+    parser.add_argument("--code", default="alamouti",
+                        help="a name from `stbc codes`, or a .npy basis (default alamouti)")
+    parser.add_argument("--mod", help="an alphabet, or a .npy file of points (default qpsk)")
+    parser.add_argument("--fec", type=options.name(stbc.fec_names()), default="1/2",
+                        help=f"{', '.join(stbc.fec_names())} (default 1/2)")
+    parser.add_argument("--arq", type=options.name(stbc.arq_names()), default=arq,
+                        help=f"{', '.join(stbc.arq_names())} (default {arq})")
+    parser.add_argument("--max-rounds", type=options.integer(1, 16), default=4, metavar="N",
+                        help="with ARQ, transmissions of a packet for each offer (default 4)")
+
+
 def add_sender_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--packet-bytes", type=options.integer(1, 8192), default=1500, metavar="N",
                         help="bytes of the file in each packet (default 1500)")
@@ -99,3 +111,16 @@ def outcome(sink: stbc.file_receiver) -> dict[str, Any]:
     return {"complete": sink.complete(), "frames_ok": counts["received"],
             "frames_expected": counts["pieces"], "bytes": counts["size"],
             "missing": missing, "partial": partial}
+
+
+def burst_counts(receiver: stbc.receiver) -> dict[str, int]:
+    """The JSON fields for the bursts that a Receiver found. Says on stderr why any were unread."""
+    modem, star = receiver.deframer.counters(), receiver.star.counters()
+    if modem["unknown_version"]:
+        note(f"{modem['unknown_version']} bursts have format version "
+             f"{receiver.deframer.unknown_version()}, which this release cannot read")
+    if star["skipped"]:
+        note(f"skipped {star['skipped']} bursts: {receiver.star.skip_reason()}")
+    unread = modem["bad_header"] + modem["unknown_version"] + modem["too_many_tx"]
+    return {"bursts": star["bursts"] + unread,
+            "frames_bad": star["failed"] + star["skipped"] + star["shed"] + unread}

@@ -14,15 +14,7 @@ from . import options, output, transfer, tx_radio
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("file", nargs="?", metavar="FILE", help="the file to send; - for stdin")
     parser.add_argument("--to", metavar="REC.sigmf-meta", help="write a SigMF recording")
-    parser.add_argument("--code", default="alamouti",
-                        help="a name from `stbc codes`, or a .npy basis (default alamouti)")
-    parser.add_argument("--mod", help="an alphabet, or a .npy file of points (default qpsk)")
-    parser.add_argument("--fec", type=options.name(stbc.fec_names()), default="1/2",
-                        help=f"{', '.join(stbc.fec_names())} (default 1/2)")
-    parser.add_argument("--arq", type=options.name(stbc.arq_names()), default="none",
-                        help=f"{', '.join(stbc.arq_names())} (default none)")
-    parser.add_argument("--max-rounds", type=options.integer(1, 16), default=4, metavar="N",
-                        help="with ARQ, transmissions of a packet for each offer (default 4)")
+    transfer.add_format_arguments(parser, arq="none")
     transfer.add_sender_arguments(parser)
     parser.add_argument("--padding", type=options.integer(0, 65536), metavar="N",
                         help="zero samples before and after each burst")
