@@ -2,18 +2,14 @@
 // The turbo decoder beside IT++'s: 378 bits at rate 4/5, eight whole iterations, no early stop.
 #include "harness.h"
 #include "testing/itpp_turbo.h"
-
-#include <memory>
+#include "testing/noisy_frames.h"
 
 namespace {
 
 bench::result race_decoders(size_t frames_a_call) {
     constexpr size_t bits = 378;
     const testing::noisy_frames frames(bits, 45, STBC_TURBO_BATCH, 5.0, 1);
-    stbc_turbo_config config = stbc_turbo_defaults();
-    config.batch = frames_a_call > 1;
-    const std::unique_ptr<stbc_turbo, void (*)(stbc_turbo*)> turbo(
-        stbc_turbo_create(&config, nullptr), stbc_turbo_destroy);
+    const auto turbo = testing::make_turbo(frames_a_call > 1);
     bench::require(turbo != nullptr, "the decoder is created");
     testing::itpp_turbo peer(bits);
     std::vector<itpp::vec> received(frames.count);

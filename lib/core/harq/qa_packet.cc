@@ -21,7 +21,8 @@ using handle = std::unique_ptr<T, void (*)(T*)>;
 constexpr unsigned max_tx = 4;
 
 struct packet {
-    packet(const char* code_name, const char* mod, stbc_fec fec, stbc_arq arq, size_t size, uint16_t sequence = 0)
+    packet(const char* code_name, const char* mod, stbc_fec fec, stbc_arq arq, size_t size,
+           uint16_t sequence = 0)
         : code(stbc_code_create(code_name, nullptr), stbc_code_destroy),
           alphabet(stbc_alphabet_create(mod, nullptr), stbc_alphabet_destroy),
           format{code.get(), alphabet.get(), arq, {fec, 8 * size, 9, sequence}}, payload(size) {
@@ -31,13 +32,16 @@ struct packet {
 
     /// One stream an antenna, emitted `piece` slots at a time.
     std::vector<samples> emit(unsigned round, size_t piece = 1 << 20) const {
-        const handle<stbc_packet_sender> sender(stbc_packet_sender_create(nullptr), stbc_packet_sender_destroy);
-        const size_t slots = stbc_packet_sender_load(sender.get(), &format, payload.data(), nullptr);
+        const handle<stbc_packet_sender> sender(stbc_packet_sender_create(nullptr),
+                                                stbc_packet_sender_destroy);
+        const size_t slots =
+            stbc_packet_sender_load(sender.get(), &format, payload.data(), nullptr);
         std::vector<samples> x(max_tx, samples(slots, 9));
         for (size_t first = 0; first < slots; first += piece) {
             stbc_cf* const antennas[] = {&x[0][first], &x[1][first], &x[2][first], &x[3][first]};
-            CPPUNIT_ASSERT_EQUAL(std::min(piece, slots - first),
-                                 stbc_packet_sender_emit(sender.get(), round, first, piece, antennas, max_tx));
+            CPPUNIT_ASSERT_EQUAL(
+                std::min(piece, slots - first),
+                stbc_packet_sender_emit(sender.get(), round, first, piece, antennas, max_tx));
         }
         return x;
     }
@@ -60,7 +64,8 @@ struct reception {
             for (unsigned t = 0; t < max_tx; t++)
                 for (unsigned r = 0; r < n_rx; r++) {
                     csi.push_back(std::polar(1.0F, float(t) * (0.4F + 1.7F * float(r))));
-                    y[r][k] += x[t][k] * csi.back() + (t == 0 ? stbc_cf{normal(random), normal(random)} : 0);
+                    y[r][k] += x[t][k] * csi.back() +
+                               (t == 0 ? stbc_cf{normal(random), normal(random)} : 0);
                 }
     }
 
@@ -83,14 +88,15 @@ struct receiver {
 
     /// Whether the packet decodes. It must then be the one that was sent.
     bool take(const reception& heard, size_t buffer = 0, size_t piece = 1 << 20) const {
-        CPPUNIT_ASSERT(stbc_packet_receiver_begin(self.get(), buffer, &heard.sent.format, heard.round, nullptr) > 0);
+        CPPUNIT_ASSERT(stbc_packet_receiver_begin(self.get(), buffer, &heard.sent.format,
+                                                  heard.round, nullptr) > 0);
         const size_t slots = heard.y[0].size();
         for (size_t first = 0; first < slots; first += piece) {
             const stbc_cf* y[STBC_MAX_RX];
             for (size_t r = 0; r < heard.y.size(); r++)
                 y[r] = &heard.y[r][first];
-            stbc_packet_receiver_add(self.get(), y, &heard.csi[first * max_tx * heard.y.size()], heard.noise_var,
-                                     std::min(piece, slots - first));
+            stbc_packet_receiver_add(self.get(), y, &heard.csi[first * max_tx * heard.y.size()],
+                                     heard.noise_var, std::min(piece, slots - first));
         }
         const uint8_t* payload = nullptr;
         if (stbc_packet_receiver_finish(self.get(), &payload) != STBC_PACKET_DECODED)
@@ -109,7 +115,8 @@ struct receiver {
 class qa_packet : public CppUnit::TestFixture {
     CPPUNIT_TEST_SUITE(qa_packet);
     CPPUNIT_TEST(one_receiver_takes_every_code_and_alphabet);
-    CPPUNIT_TEST(every_length_is_exact_with_five_bit_codewords);
+    CPPUNIT_TEST(every_length_is_exact_with_every_alphabet);
+    CPPUNIT_TEST(zeros_arrive_and_have_the_usual_power);
     CPPUNIT_TEST(the_largest_packets_fit);
     CPPUNIT_TEST(pieces_of_any_size_give_the_same);
     CPPUNIT_TEST(star_separates_what_chase_cannot);
@@ -124,22 +131,53 @@ class qa_packet : public CppUnit::TestFixture {
         const receiver rx(4);
         for (int c = 0; stbc_code_name(c); c++)
             for (int a = 0; stbc_alphabet_name(a); a++) {
-                const packet sent(stbc_code_name(c), stbc_alphabet_name(a), stbc_fec((c + a) % 6), stbc_arq(a % 3), 20 + c);
-                CPPUNIT_ASSERT_MESSAGE(std::string(stbc_code_name(c)) + " " + stbc_alphabet_name(a), rx.take({sent, unsigned(a), 4, 1e-4F}));
+                const packet sent(stbc_code_name(c), stbc_alphabet_name(a), stbc_fec((c + a) % 6),
+                                  stbc_arq(a % 3), 20 + c);
+                CPPUNIT_ASSERT_MESSAGE(std::string(stbc_code_name(c)) + " " + stbc_alphabet_name(a),
+                                       rx.take({sent, unsigned(a), 4, 1e-4F}));
             }
     }
 
-    void every_length_is_exact_with_five_bit_codewords() {
+    // Over the alphabets, each length meets every FEC.
+    void every_length_is_exact_with_every_alphabet() {
+        const receiver rx(2);
+        for (int a = 0; stbc_alphabet_name(a); a++)
+            for (size_t size = 1; size <= 300; size++) {
+                const packet sent(size % 7 ? "alamouti" : "golden", stbc_alphabet_name(a),
+                                  stbc_fec((size + a) % 6), STBC_ARQ_NONE, size);
+                CPPUNIT_ASSERT_MESSAGE(std::to_string(size) + " " + stbc_alphabet_name(a),
+                                       rx.take({sent, 0, 2, 1e-4F}));
+            }
+    }
+
+    // Unscrambled, 16-QAM zeros would be one corner point: all mean, at 1.8 times the power.
+    void zeros_arrive_and_have_the_usual_power() {
         const receiver rx(1);
-        for (size_t size = 1; size <= 300; size++)
-            CPPUNIT_ASSERT(rx.take({{"alamouti", "ei", stbc_fec(size % 6), STBC_ARQ_NONE, size}, 0, 1, 1e-3F}));
+        for (int fec = STBC_FEC_NONE; fec <= STBC_FEC_4_5; fec++)
+            for (const size_t size : {1, 1500, STBC_MAX_BYTES}) {
+                packet sent("siso", "16qam", stbc_fec(fec), STBC_ARQ_NONE, size);
+                sent.payload.assign(size, 0);
+                CPPUNIT_ASSERT(rx.take({sent, 0, 1, 1e-3F}));
+                const samples x = sent.emit(0)[0];
+                const auto n = float(x.size());
+                stbc_cf mean = 0;
+                float power = 0;
+                for (const stbc_cf sample : x) {
+                    mean += sample / n;
+                    power += std::norm(sample) / n;
+                }
+                CPPUNIT_ASSERT_LESS(4 / std::sqrt(n), std::abs(mean));
+                CPPUNIT_ASSERT_DOUBLES_EQUAL(1, power, 3 / std::sqrt(n));
+            }
     }
 
     void the_largest_packets_fit() {
         const receiver rx(4);
-        CPPUNIT_ASSERT(rx.take({{"quad-abba", "bpsk", STBC_FEC_1_3, STBC_ARQ_STAR, STBC_MAX_BYTES}, 0, 4, 1e-3F}));
+        CPPUNIT_ASSERT(rx.take(
+            {{"quad-abba", "bpsk", STBC_FEC_1_3, STBC_ARQ_STAR, STBC_MAX_BYTES}, 0, 4, 1e-3F}));
         for (const stbc_fec fec : {STBC_FEC_NONE, STBC_FEC_1_3})
-            CPPUNIT_ASSERT(rx.take({{"quad-abba", "64qam", fec, STBC_ARQ_NONE, STBC_MAX_BYTES}, 0, 4, 1e-5F}));
+            CPPUNIT_ASSERT(
+                rx.take({{"quad-abba", "64qam", fec, STBC_ARQ_NONE, STBC_MAX_BYTES}, 0, 4, 1e-5F}));
     }
 
     // Without FEC a single misplaced slot fails the check.
@@ -204,7 +242,8 @@ class qa_packet : public CppUnit::TestFixture {
                 CPPUNIT_ASSERT(!rx.take(broken));
             }
             reception cut(sent, 1, 2, 0.1F);
-            cut.y.assign({samples(&cut.y[0][0], &cut.y[0][777]), samples(&cut.y[1][0], &cut.y[1][777])});
+            cut.y.assign(
+                {samples(&cut.y[0][0], &cut.y[0][777]), samples(&cut.y[1][0], &cut.y[1][777])});
             CPPUNIT_ASSERT(!rx.take(cut));
             CPPUNIT_ASSERT(rx.take({sent, 2, 2, 0.1F}));
         }
@@ -230,14 +269,18 @@ class qa_packet : public CppUnit::TestFixture {
     void what_cannot_be_received_is_named() {
         stbc_packet_receiver_config config = stbc_packet_receiver_defaults();
         config.max_memory = 10000;
-        const handle<stbc_packet_receiver> rx(stbc_packet_receiver_create(&config, nullptr), stbc_packet_receiver_destroy);
+        const handle<stbc_packet_receiver> rx(stbc_packet_receiver_create(&config, nullptr),
+                                              stbc_packet_receiver_destroy);
         const auto refused = [&](const char* code, size_t size, size_t buffer, const char* cause) {
             const packet sent(code, "qpsk", STBC_FEC_1_2, STBC_ARQ_STAR, size);
             stbc_error error;
-            CPPUNIT_ASSERT_EQUAL(size_t{0}, stbc_packet_receiver_begin(rx.get(), buffer, &sent.format, 0, &error));
-            CPPUNIT_ASSERT_MESSAGE(error.message, std::string(error.message).find(cause) != std::string::npos);
+            CPPUNIT_ASSERT_EQUAL(
+                size_t{0}, stbc_packet_receiver_begin(rx.get(), buffer, &sent.format, 0, &error));
+            CPPUNIT_ASSERT_MESSAGE(error.message,
+                                   std::string(error.message).find(cause) != std::string::npos);
             stbc_packet_receiver_add(rx.get(), nullptr, nullptr, 1, 100);
-            CPPUNIT_ASSERT_EQUAL(STBC_PACKET_FAILED, stbc_packet_receiver_finish(rx.get(), nullptr));
+            CPPUNIT_ASSERT_EQUAL(STBC_PACKET_FAILED,
+                                 stbc_packet_receiver_finish(rx.get(), nullptr));
         };
         refused("dabba", 10, 0, "max_tx is 2");
         refused("golden", 1000, 0, "max_memory is 10000");

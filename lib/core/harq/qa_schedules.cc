@@ -17,14 +17,16 @@ using samples = std::vector<stbc_cf>;
 
 constexpr int n_rx = 2;
 
-const std::map<std::string, int> schedules = {{"dabba", 4}, {"abba", 2}, {"diag-abba", 2}, {"sttd-otd", 2},
-                                              {"dsttd", 4}, {"quad-abba", 8}, {"vblast2", 2}, {"golden", 2}};
+const std::map<std::string, int> schedules = {{"dabba", 4},    {"abba", 2},  {"diag-abba", 2},
+                                              {"sttd-otd", 2}, {"dsttd", 4}, {"quad-abba", 8},
+                                              {"vblast2", 2},  {"golden", 2}};
 
 /// One codeword's evidence, as rounds come in.
 struct codeword {
     explicit codeword(const std::string& name)
-        : code(stbc_code_create(name.c_str(), nullptr), stbc_code_destroy), info(*stbc_code_get_info(code.get())),
-          n(2 * size_t(info.n_symbols)), g(n * n), z(n), data(stbc_evidence_size(info.n_symbols, 1)) {}
+        : code(stbc_code_create(name.c_str(), nullptr), stbc_code_destroy),
+          info(*stbc_code_get_info(code.get())), n(2 * size_t(info.n_symbols)), g(n * n), z(n),
+          data(stbc_evidence_size(info.n_symbols, 1)) {}
 
     /// `y` has each receive antenna's slots in turn.
     void add(unsigned round, const samples& y, const samples& h, float noise_var) {
@@ -36,7 +38,8 @@ struct codeword {
     }
 
     /// |Y - X H|^2 for the codeword of these symbols.
-    double distance(unsigned round, const samples& symbols, const samples& y, const samples& h) const {
+    double distance(unsigned round, const samples& symbols, const samples& y,
+                    const samples& h) const {
         stbc_cf x[4][STBC_MAX_SLOTS];
         stbc_cf* const antennas[] = {x[0], x[1], x[2], x[3]};
         stbc_encode_symbols(code.get(), round, symbols.data(), 1, antennas);
@@ -57,6 +60,14 @@ struct codeword {
             for (size_t j = first; j < n; j++)
                 largest = std::max(largest, i == j ? 0 : std::abs(g[i * n + j]) / g[0]);
         return largest;
+    }
+
+    /// Whether G is a multiple of the identity.
+    bool is_scalar() const {
+        for (size_t i = 0; i < n; i++)
+            if (std::abs(g[i * n + i] / g[0] - 1) > 1e-5F)
+                return false;
+        return coupling(n, 0) < 1e-5F;
     }
 
     std::unique_ptr<stbc_code, void (*)(stbc_code*)> code;
@@ -94,10 +105,7 @@ class qa_schedules : public CppUnit::TestFixture {
                 for (stbc_cf& path : h)
                     path *= std::polar(1.0F, 0.7F);
                 word.add(round, draw(n_rx * word.info.n_slots), h, 0.3F);
-                const bool end = (round + 1) % rounds == 0;
-                CPPUNIT_ASSERT_EQUAL_MESSAGE(name, end, word.coupling(word.n, 0) < 1e-5F);
-                for (size_t i = 0; end && i < word.n; i++)
-                    CPPUNIT_ASSERT_DOUBLES_EQUAL(1, word.g[i * word.n + i] / word.g[0], 1e-5);
+                CPPUNIT_ASSERT_EQUAL_MESSAGE(name, (round + 1) % rounds == 0, word.is_scalar());
             }
         }
     }
@@ -123,7 +131,9 @@ class qa_schedules : public CppUnit::TestFixture {
                 const samples y = draw(n_rx * word.info.n_slots);
                 const float noise_var = 0.2F + 0.9F * float(round % 3);
                 word.add(round, y, h, noise_var);
-                stacked += (word.distance(round, symbols, y, h) - word.distance(round, samples(symbols.size()), y, h)) / noise_var;
+                stacked += (word.distance(round, symbols, y, h) -
+                            word.distance(round, samples(symbols.size()), y, h)) /
+                           noise_var;
                 double metric = 0;
                 for (size_t i = 0; i < word.n * word.n; i++)
                     metric += double(x[i / word.n]) * word.g[i] * x[i % word.n];

@@ -40,7 +40,7 @@ static inline void normalise(stbc_turbo_metrics* metrics, size_t steps_done) {
     const stbc_turbo_row first = metrics->state[0];
     for (unsigned s = 0; s < STBC_TURBO_STATES; s++)
         EACH_LANE(i)
-        metrics->state[s].lane[i] = (int16_t)(metrics->state[s].lane[i] - first.lane[i]);
+    metrics->state[s].lane[i] = (int16_t)(metrics->state[s].lane[i] - first.lane[i]);
 }
 
 static inline void step_forward(stbc_turbo_metrics* alpha, const stbc_turbo_row* input,
@@ -107,7 +107,7 @@ static void sweep(const stbc_turbo_pass* pass, stbc_turbo_metrics* alpha,
         step_forward(alpha, &pass->input[k], &pass->parity[k]);
     }
     for (size_t k = pass->steps; k-- > 0;) {
-        stbc_turbo_row best[2];
+        stbc_turbo_row best[2] = {{{0}}, {{0}}};
         stbc_turbo_row posterior;
         stbc_turbo_row extrinsic;
         normalise(beta, pass->steps - 1 - k);
