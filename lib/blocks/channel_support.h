@@ -14,8 +14,6 @@
 
 namespace gr::stbc {
 
-
-
 /// Puts tags in stream order, keeping the order of those on one item.
 inline void sort_tags(std::vector<gr::tag_t>& tags) {
     std::stable_sort(tags.begin(), tags.end(),
@@ -30,7 +28,7 @@ public:
         unsigned round;
     };
 
-    /// For the burst that starts at `offset`. Bursts that carry no packet are simply counted.
+    /// For the burst that starts at `offset`. Bursts that no protocol numbered are counted.
     name next(const std::vector<gr::tag_t>& tags, uint64_t offset) {
         stbc_burst burst{};
         for (const auto& tag : tags) {
@@ -38,7 +36,7 @@ public:
                 burst_from_pmt(tag.value, burst);
             }
         }
-        if (burst.bytes == 0) {
+        if (burst.bytes == 0 && burst.arq == STBC_ARQ_NONE) {
             return {d_counted++, 0};
         }
         // Sequence numbers wrap; fades must not. The transfer's ID is random, so it is no key.

@@ -33,12 +33,12 @@ class radio_channel_impl
     : public channel_shell<radio_channel, stbc_radio_channel, stbc_radio_channel_set_gains> {
 public:
     radio_channel_impl(handle<stbc_radio_channel> channel, const stbc_radio_channel_config& config,
-                       int n_tx, int n_rx, int gap)
+                       int n_tx, int n_rx, int gap, int align)
         : gr::block("radio_channel", gr::io_signature::make(n_tx, n_tx, sizeof(gr_complex)),
                     gr::io_signature::make(n_rx, n_rx, sizeof(gr_complex))),
           channel_shell(std::move(channel), config.propagation.paths, config.snr_db), d_gap(gap),
-          d_measure(config.signal_power == 0), d_power(d_measure ? 1 : config.signal_power),
-          d_held(n_tx) {
+          d_align(align), d_measure(config.signal_power == 0),
+          d_power(d_measure ? 1 : config.signal_power), d_held(n_tx) {
         set_tag_propagation_policy(TPP_DONT);
         check(stbc_radio_channel_set_snr, d_channel.get(), d_snr_db, d_power);
     }
@@ -104,7 +104,8 @@ private:
     }
 
     uint64_t output_length(uint64_t n_in) const {
-        return stbc_radio_channel_length(d_channel.get(), n_in) + (d_segment->length ? d_gap : 0);
+        const uint64_t length = stbc_radio_channel_length(d_channel.get(), n_in);
+        return d_segment->length ? (length + d_gap + d_align - 1) / d_align * d_align : length;
     }
 
     void close() {
@@ -210,7 +211,7 @@ private:
         return n;
     }
 
-    const uint64_t d_gap;
+    const uint64_t d_gap, d_align;
     const bool d_measure;
     double d_power;
     bool d_used = false;
@@ -221,11 +222,13 @@ private:
 
 } // namespace
 
-radio_channel::sptr radio_channel::make(const stbc_radio_channel_config& config, long gap) {
+radio_channel::sptr radio_channel::make(const stbc_radio_channel_config& config, long gap,
+                                        long align) {
     auto channel = create(stbc_radio_channel_create, stbc_radio_channel_destroy, &config);
     const stbc_paths& paths = config.propagation.paths;
     return gnuradio::make_block_sptr<radio_channel_impl>(
-        std::move(channel), config, paths.n_tx, paths.n_rx, in_range("gap", gap, 0, 1 << 24));
+        std::move(channel), config, paths.n_tx, paths.n_rx, in_range("gap", gap, 0, 1 << 24),
+        in_range("align", align, 1, 4096));
 }
 
 } // namespace gr::stbc

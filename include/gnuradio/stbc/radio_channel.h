@@ -14,8 +14,8 @@ namespace gr::stbc {
 ///
 /// A `packet_len` tag on input 0 starts a burst, which is keyed as in mimo_channel. It comes out
 /// whole with no further input, longer by its echoes and by `gap` samples of noise, and its tag
-/// gives the new length. A stream's tail comes out when the stream ends. Tags on input 0 go to
-/// every output, on the sample where they arrive.
+/// gives the new length. More noise rounds that length up to a multiple of `align`. A stream's tail
+/// comes out when the stream ends. Tags on input 0 go to every output, where they arrive.
 class STBC_API radio_channel : virtual public gr::block {
 public:
     using sptr = std::shared_ptr<radio_channel>;
@@ -26,7 +26,7 @@ public:
     /// Start from stbc_radio_channel_defaults(). With a `signal_power` of 0 the SNR refers to each
     /// burst's own power, or to a power of 1 before the first burst. This and the setters throw
     /// std::invalid_argument.
-    static sptr make(const stbc_radio_channel_config& config, long gap = 0);
+    static sptr make(const stbc_radio_channel_config& config, long gap = 0, long align = 1);
 
     virtual double snr_db() const = 0;
     virtual void set_snr_db(double snr_db) = 0;

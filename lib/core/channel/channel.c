@@ -9,8 +9,8 @@
 #include <stdlib.h>
 #include <string.h>
 
-#define PIECE 1024 /* slots at a time, so that noise is added to samples that are still in cache   \
-                    */
+/* Slots at a time, so that noise is added to samples that are still in cache. */
+#define PIECE 1024
 
 struct stbc_channel {
     size_t n_tx, n_rx;

@@ -79,8 +79,10 @@ static bool valid_paths(const stbc_paths* p, stbc_error* error) {
                  stbc_in_range("round_correlation", p->round_correlation, 0, 1, error) &&
                  stbc_in_range("fade_length", (double)(int64_t)p->fade_length, 0, 0x1p30, error) &&
                  valid_doppler(p->fading, p->doppler, error) &&
- refuse_if(p->k_factor > 0 && p->fading == STBC_FADING_FIXED, "k_factor must be 0 unless fading is 'block' or 'doppler'", error) &&
- refuse_if(p->matrix && p->k_factor == 0 && p->fading != STBC_FADING_FIXED, "a matrix needs fading 'fixed', or a k_factor above 0", error);
+                 refuse_if(p->k_factor > 0 && p->fading == STBC_FADING_FIXED,
+                           "k_factor must be 0 unless fading is 'block' or 'doppler'", error) &&
+                 refuse_if(p->matrix && p->k_factor == 0 && p->fading != STBC_FADING_FIXED,
+                           "a matrix needs fading 'fixed', or a k_factor above 0", error);
     for (size_t i = 0; valid && p->matrix && i < p->n_tx * p->n_rx; i++)
         valid =
             stbc_in_range("the magnitude of a matrix entry", cabsf(p->matrix[i]), 0, 1e6, error);

@@ -64,7 +64,7 @@ stbc_channel_config settings(size_t n_tx, size_t n_rx, stbc_fading fading, size_
     stbc_channel_config config = stbc_channel_defaults(n_tx, n_rx);
     config.paths.fading = fading;
     config.paths.fade_length = fade_length;
-    config.paths.doppler = doppler;
+    config.paths.doppler = fading == STBC_FADING_DOPPLER ? doppler : 0;
     return config;
 }
 
@@ -151,7 +151,8 @@ class qa_channel : public CppUnit::TestFixture {
 
     void a_fade_lasts_its_length() {
         for (const size_t length : {0, 1, 2, 15, 16, 1500}) {
-            const signal h = link_under_test(settings(2, 2, STBC_FADING_BLOCK, length)).pass(4000).h[3];
+            const signal h =
+                link_under_test(settings(2, 2, STBC_FADING_BLOCK, length)).pass(4000).h[3];
             for (size_t i = 1; i < h.size(); i++) {
                 CPPUNIT_ASSERT_EQUAL(i % (length ? length : 16) == 0, h[i] != h[i - 1]);
             }
@@ -208,9 +209,11 @@ class qa_channel : public CppUnit::TestFixture {
         const double rx_gains[] = {1, 0.25};
         const double bad_gains[] = {1, NAN};
         CPPUNIT_ASSERT(stbc_channel_set_doppler(changed.get(), 0.004, nullptr) == STBC_OK);
-        CPPUNIT_ASSERT(stbc_channel_set_gains(changed.get(), tx_gains, rx_gains, nullptr) == STBC_OK);
+        CPPUNIT_ASSERT(stbc_channel_set_gains(changed.get(), tx_gains, rx_gains, nullptr) ==
+                       STBC_OK);
         CPPUNIT_ASSERT(stbc_channel_set_doppler(changed.get(), 0.6, nullptr) == STBC_INVALID);
-        CPPUNIT_ASSERT(stbc_channel_set_gains(changed.get(), rx_gains, bad_gains, nullptr) != STBC_OK);
+        CPPUNIT_ASSERT(stbc_channel_set_gains(changed.get(), rx_gains, bad_gains, nullptr) !=
+                       STBC_OK);
         const antennas h = changed.pass(1000).h;
         for (size_t path = 0; path < 4; path++) {
             const float gain = tx_gains[path / 2] * rx_gains[path % 2];

@@ -105,7 +105,8 @@ class qa_radio_channel : public CppUnit::TestFixture {
                     config.propagation.delay = 0.4;
                     const signal y = pass_one(config, tone(frequency, 3000));
                     for (int m = 30; m < 2960; m++) {
-                        QA_NEAR(turn(frequency * (m * (1 + ppm / 1e6) - 0.4) + 0.05 * m), y[m], 1e-3);
+                        QA_NEAR(turn(frequency * (m * (1 + ppm / 1e6) - 0.4) + 0.05 * m), y[m],
+                                1e-3);
                     }
                 }
             }
@@ -235,7 +236,8 @@ class qa_radio_channel : public CppUnit::TestFixture {
         const double g = std::pow(10, 1 / 20.0);
         const double cross = 2 * g * std::cos(5 * M_PI / 180);
         QA_NEAR((1 + g * g - cross) / (1 + g * g + cross),
-                std::norm(correlation(y, tone(-0.1, 1000)) / correlation(y, tone(0.1, 1000))), 1e-6);
+                std::norm(correlation(y, tone(-0.1, 1000)) / correlation(y, tone(0.1, 1000))),
+                1e-6);
     }
 
     void each_end_clips_i_and_q() {
@@ -253,7 +255,8 @@ class qa_radio_channel : public CppUnit::TestFixture {
         config.propagation.carrier_offset = 0.0123;
         const radio channel = create(config);
         pass(channel, {signal(1000, 1)}, 1);
-        CPPUNIT_ASSERT(stbc_radio_channel_set_carrier_offset(channel.get(), -0.2, nullptr) == STBC_OK);
+        CPPUNIT_ASSERT(stbc_radio_channel_set_carrier_offset(channel.get(), -0.2, nullptr) ==
+                       STBC_OK);
         const signal y = pass(channel, {signal(600, 1)}, 1)[0];
         for (int m = 0; m < 600; m++) {
             QA_NEAR(turn(12.3 - 0.2 * m), y[m], 1e-5);

@@ -45,8 +45,9 @@ class qa_random : public CppUnit::TestFixture {
             }
         }
         for (int k = 0; k < 11; k++) {
-            const double expected = 2.0 * rounds * z.size() *
-                                    (std::erfc(k / std::sqrt(8)) - std::erfc((k + 1) / std::sqrt(8)));
+            const double expected =
+                2.0 * rounds * z.size() *
+                (std::erfc(k / std::sqrt(8)) - std::erfc((k + 1) / std::sqrt(8)));
             QA_NEAR(expected, count[k], 4 * std::sqrt(expected));
         }
         CPPUNIT_ASSERT(count[10] > 0);
@@ -126,9 +127,8 @@ class qa_random : public CppUnit::TestFixture {
             stbc_random_bytes(&whole, &bits[n], n);
             stbc_random_add_noise(&whole, 0.7F, z.data(), n);
             in_pieces(n, [&](size_t i, size_t k) { stbc_random_bits(&split, &split_bits[i], k); });
-            in_pieces(n, [&](size_t i, size_t k) {
-                stbc_random_bytes(&split, &split_bits[n + i], k);
-            });
+            in_pieces(
+                n, [&](size_t i, size_t k) { stbc_random_bytes(&split, &split_bits[n + i], k); });
             in_pieces(n, [&](size_t i, size_t k) {
                 stbc_random_add_noise(&split, 0.7F, &split_z[i], k);
             });

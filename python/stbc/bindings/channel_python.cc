@@ -61,8 +61,9 @@ uint64_t to_seed(const py::object& seed) {
 
 void copy_skew(const char* what, const numbers& skew, size_t n_antennas, double* out) {
     if (!skew.empty() && (skew.size() != n_antennas || n_antennas > STBC_MAX_TX)) {
-        throw py::value_error(py::str("{} must have one value for each antenna ({}) or none, not {}")
-                                  .format(what, n_antennas, skew.size()));
+        throw py::value_error(
+            py::str("{} must have one value for each antenna ({}) or none, not {}")
+                .format(what, n_antennas, skew.size()));
     }
     std::copy(skew.begin(), skew.end(), out);
 }
@@ -90,10 +91,11 @@ radio_channel::sptr
 make_radio(long n_tx, long n_rx, double snr_db, const std::string& fading, const py::object& seed,
            const py::object& matrix, double k_factor, double tx_correlation, double rx_correlation,
            long fade_length, double doppler, double round_correlation, const numbers& tx_gains,
-           const numbers& rx_gains, const std::vector<std::pair<double, double>>& taps, double delay,
-           const numbers& tx_skew, const numbers& rx_skew, double carrier_offset, double clock_ppm,
-           double phase_noise, double dc, double iq_gain_db, double iq_phase_deg, double level_db,
-           double tx_clip, double rx_clip, double signal_power, long gap) {
+           const numbers& rx_gains, const std::vector<std::pair<double, double>>& taps,
+           double delay, const numbers& tx_skew, const numbers& rx_skew, double carrier_offset,
+           double clock_ppm, double phase_noise, double dc, double iq_gain_db, double iq_phase_deg,
+           double level_db, double tx_clip, double rx_clip, double signal_power, long gap,
+           long align) {
     const auto entries = to_matrix(matrix, n_tx, n_rx);
     stbc_radio_channel_config config = stbc_radio_channel_defaults(n_tx, n_rx);
     stbc_propagation_config& path = config.propagation;
@@ -113,7 +115,7 @@ make_radio(long n_tx, long n_rx, double snr_db, const std::string& fading, const
     config.signal_power = signal_power;
     config.snr_db = snr_db;
     config.seed = to_seed(seed);
-    return with_gains(radio_channel::make(config, gap), tx_gains, rx_gains);
+    return with_gains(radio_channel::make(config, gap, align), tx_gains, rx_gains);
 }
 
 /// Binds a constructor whose first arguments are the shared ones, and the shared setters.
@@ -155,21 +157,22 @@ tx_clip and rx_clip limit I and Q; 0 is no limit.
 
 snr_db is signal_power, summed over the antennas, over the noise in the whole sampled band. With
 signal_power 0 each tagged burst is measured, and an untagged stream is taken to have power 1.
-A burst comes out whole, followed by gap samples of noise.)";
+A burst comes out whole, followed by gap samples of noise, and more up to a multiple of align.)";
 
 } // namespace
 
 void bind_channel(py::module& m) {
-    bind_shared(py::class_<mimo_channel, gr::sync_block, gr::block, gr::basic_block,
-                           mimo_channel::sptr>(m, "mimo_channel", mimo_help),
-                &make_mimo, 1, "block");
+    bind_shared(
+        py::class_<mimo_channel, gr::sync_block, gr::block, gr::basic_block, mimo_channel::sptr>(
+            m, "mimo_channel", mimo_help),
+        &make_mimo, 1, "block");
     bind_shared(py::class_<radio_channel, gr::block, gr::basic_block, radio_channel::sptr>(
                     m, "radio_channel", radio_help),
                 &make_radio, 2, "fixed", "taps"_a = std::vector<std::pair<double, double>>{{0, 0}},
                 "delay"_a = 0.0, "tx_skew"_a = numbers{}, "rx_skew"_a = numbers{},
                 "carrier_offset"_a = 0.0, "clock_ppm"_a = 0.0, "phase_noise"_a = 0.0, "dc"_a = 0.0,
                 "iq_gain_db"_a = 0.0, "iq_phase_deg"_a = 0.0, "level_db"_a = 0.0, "tx_clip"_a = 0.0,
-                "rx_clip"_a = 0.0, "signal_power"_a = 0.0, "gap"_a = 0)
+                "rx_clip"_a = 0.0, "signal_power"_a = 0.0, "gap"_a = 0, "align"_a = 1)
         .def("set_carrier_offset", &radio_channel::set_carrier_offset, "carrier_offset"_a,
              "Sets the carrier offset, in cycles a sample.");
     m.def(

@@ -19,12 +19,13 @@ def tag(offset, key, value):
     return gr.tag_utils.python_to_tag((offset, pmt.intern(key), pmt.to_pmt(value), pmt.PMT_F))
 
 
-def burst_tags(names, length, transfer=7):
+def burst_tags(names, length, transfer=7, size=10):
     """Tags for back-to-back bursts with these (sequence, round) pairs."""
     return [made for i, (sequence, round_) in enumerate(names) for made in (
         tag(i * length, "packet_len", length),
         tag(i * length, "burst",
-            {"bytes": 10, "transfer": transfer, "sequence": sequence, "round": round_}))]
+            {"bytes": size, "arq": "star", "transfer": transfer, "sequence": sequence,
+             "round": round_}))]
 
 
 def tags_of(sink, key):
@@ -125,12 +126,13 @@ def test_settings_change_while_it_runs():
     assert channel.snr_db() == 30
 
 
+@pytest.mark.parametrize("size", [10, 0])
 @pytest.mark.parametrize("block", [stbc.mimo_channel, stbc.radio_channel])
-def test_a_burst_is_keyed_by_sequence_and_round_not_by_order(block):
+def test_a_burst_is_keyed_by_sequence_and_round_not_by_order(block, size):
     def bursts(names, snr_db, transfer=7, **settings):
         x = np.tile(signal(2, 50), len(names))
         _, y = through(block(2, 1, snr_db, "block", **settings), x, 1,
-                       burst_tags(names, 50, transfer))
+                       burst_tags(names, 50, transfer, size))
         return dict(zip(names, y.reshape(len(names), -1).tolist()))
 
     names = [(0, 0), (1, 0), (0, 1), (2, 0), (1, 1)]
@@ -168,6 +170,14 @@ def test_a_lone_burst_comes_out_whole_while_the_input_stays_open(length):
     run_until(graph, lambda: sink.nitems_read(0) >= total)
     assert tags_of(sink, "packet_len") == [(0, total)] and len(sink.data()) == total
     assert np.sum(sink.data()) == pytest.approx(length, rel=1e-3)
+
+
+def test_each_burst_is_rounded_up_to_the_alignment():
+    channel = stbc.radio_channel(1, 1, clock_ppm=40, gap=10, align=64)
+    tags = [tag(0, "packet_len", 20), tag(20, "packet_len", 100), tag(120, "packet_len", 1)]
+    sinks, y = through(channel, signal(1, 121), 1, tags)
+    assert tags_of(sinks[0], "packet_len") == [(0, 64), (64, 192), (256, 64)]
+    assert y.shape == (1, 320) and y.all()
 
 
 def test_snr_refers_to_each_bursts_power_without_its_padding():
@@ -229,6 +239,7 @@ RADIO_MISTAKES = [
     ({"taps": []}, "from 1 to 16"), ({"taps": [(0, 0)] * 17}, "from 1 to 16"),
     ({"taps": [(-1, 0)]}, "from 0 to 1024"), ({"rx_skew": [1] * 9}, r"each antenna \(2\)"),
     ({"carrier_offset": 1e3}, "from -0.5 to 0.5"), ({"clock_ppm": 1e4}, "from -1000 to 1000"),
+    ({"align": 0}, "align must be from 1 to 4096"),
     ({"dc": -1}, "dc must"), ({"gap": -1}, "gap must"), ({"signal_power": -1}, "signal_power")]
 
 
