@@ -12,11 +12,11 @@
 
 STBC_BEGIN_DECLS
 
-/* How the extra bit of an EI alphabet is decided. */
+/* How the extra bit of an EI alphabet is decided. All but ML need an orthogonal code and `auto`. */
 typedef enum {
     STBC_BER_B5_ML = 0, /* by the detector, jointly with the rest */
-    STBC_BER_B5_PAPER,  /* by the EI paper's literal rule; orthogonal codes only */
-    STBC_BER_B5_KNOWN,  /* the receiver is told the point set; orthogonal codes only */
+    STBC_BER_B5_PAPER,  /* by the EI paper's literal rule */
+    STBC_BER_B5_KNOWN,  /* the receiver is told the point set */
 } stbc_ber_b5;
 
 /* "ml", "paper" or "known"; NULL past the last. */
@@ -49,7 +49,8 @@ STBC_API stbc_ber_config stbc_ber_defaults(void);
 STBC_API stbc_ber* stbc_ber_create(const stbc_ber_config* config, stbc_error* error);
 STBC_API void stbc_ber_destroy(stbc_ber* simulator); /* NULL is allowed */
 
-/* The codewords in a whole batch: 512 for an orthogonal code, and 64 for any other. */
+/* The codewords in a whole batch: what fills 1,024 slots for an orthogonal code, and otherwise 64.
+ */
 STBC_API size_t stbc_ber_batch_size(const stbc_code* code);
 
 /* Simulates batch number `batch`, cut to `max_codewords` if that is less than a whole one. */

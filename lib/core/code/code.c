@@ -3,6 +3,7 @@
 #include "base/support.h"
 #include "code/catalogue.h"
 #include "code/objects.h"
+#include "kernels/orthogonal.h"
 
 #include <math.h>
 #include <stdlib.h>
@@ -147,7 +148,7 @@ static void fill_basis(stbc_code* code, const stbc_catalogue_entry* entry, doubl
 static bool set_angles(stbc_code_info* info, const double* angles, size_t n_angles,
                        stbc_error* error) {
     if (n_angles != 0 && n_angles != (size_t)info->n_angles) {
-        stbc_fail(error, STBC_INVALID, "code %s takes %d angles, not %zu", info->name,
+        stbc_fail(error, STBC_INVALID, "code %s takes %d angles, one a layer, not %zu", info->name,
                   info->n_angles, n_angles);
         return false;
     }
@@ -187,11 +188,15 @@ stbc_code* stbc_code_create_rotated(const char* name, const double* angles, size
                            .n_angles = entry->n_layers};
     for (int k = 0; k < entry->n_layers; k++)
         info.angles[k] = k * entry->angle_step;
-    if (!set_angles(&info, angles, n_angles, error))
+    stbc_isa isa = STBC_ISA_AUTO;
+    if (!set_angles(&info, angles, n_angles, error) ||
+        stbc_isa_resolve(STBC_ISA_AUTO, &isa, error) != STBC_OK)
         return NULL;
     stbc_code* code = allocate_code(&info, error);
     if (!code)
         return NULL;
+    if (strcmp(entry->name, "alamouti") == 0)
+        code->encode_pairs = stbc_orthogonal_kernels_for(isa)->encode;
     fill_basis(code, entry, 1);
     fill_basis(code, entry, 1 / sqrt(round_power(code, 0)));
     derive_properties(code);

@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: GPL-3.0-or-later */
-/* The general encoder. It works on a batch of codewords at a time, one a vector lane, and skips
- * the zeros in the basis, which are most of it. */
+/* The encoder. Alamouti has a vector kernel. The general path works on a batch of codewords at a
+ * time, one a vector lane, and skips the zeros in the basis, which are most of it. */
 #include "base/support.h"
 #include "code/objects.h"
 
@@ -66,22 +66,35 @@ int stbc_codeword_bits(const stbc_code* code, const stbc_alphabet* alphabet) {
     return stbc_alphabet_codeword_bits(alphabet, code->info.n_symbols);
 }
 
+/* Encodes `count` codewords, the first of which is number `first` in `antennas`. */
+static void encode_run(const stbc_code* code, unsigned round, const stbc_cf* symbols, size_t count,
+                       stbc_cf* const* antennas, size_t first) {
+    if (code->encode_pairs) {
+        code->encode_pairs(symbols, count, antennas[0] + 2 * first, antennas[1] + 2 * first);
+        return;
+    }
+    for (size_t done = 0; done < count; done += BATCH)
+        encode_batch(&code->info, stbc_code_basis(code, round),
+                     symbols + done * code->info.n_symbols, stbc_min(BATCH, count - done), antennas,
+                     first + done);
+}
+
 void stbc_encode_symbols(const stbc_code* code, unsigned round, const stbc_cf* symbols,
                          size_t n_codewords, stbc_cf* const* antennas) {
-    for (size_t first = 0; first < n_codewords; first += BATCH)
-        encode_batch(&code->info, stbc_code_basis(code, round),
-                     symbols + first * code->info.n_symbols, stbc_min(BATCH, n_codewords - first),
-                     antennas, first);
+    if (n_codewords > 0)
+        encode_run(code, round, symbols, n_codewords, antennas, 0);
 }
 
 void stbc_encode(const stbc_code* code, const stbc_alphabet* alphabet, unsigned round,
                  const uint8_t* bits, size_t n_codewords, stbc_cf* const* antennas) {
     const size_t codeword_bits = stbc_codeword_bits(code, alphabet);
+    const size_t n_symbols = code->info.n_symbols;
+    const size_t run = BATCH * (STBC_MAX_SYMBOLS / n_symbols);
     stbc_cf symbols[BATCH * STBC_MAX_SYMBOLS];
-    for (size_t first = 0; first < n_codewords; first += BATCH) {
-        const size_t count = stbc_min(BATCH, n_codewords - first);
+    for (size_t first = 0; first < n_codewords; first += run) {
+        const size_t count = stbc_min(run, n_codewords - first);
         stbc_alphabet_map(alphabet, code->info.n_symbols, bits + first * codeword_bits, count,
                           symbols);
-        encode_batch(&code->info, stbc_code_basis(code, round), symbols, count, antennas, first);
+        encode_run(code, round, symbols, count, antennas, first);
     }
 }

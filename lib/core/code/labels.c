@@ -1,6 +1,9 @@
 /* SPDX-License-Identifier: GPL-3.0-or-later */
 /* Where a codeword's bits go among its symbols, in both directions. */
+#include "base/support.h"
 #include "code/objects.h"
+
+#include <string.h>
 
 int stbc_alphabet_codeword_bits(const stbc_alphabet* alphabet, int n_symbols) {
     return n_symbols * alphabet->info.symbol_bits + alphabet->info.n_sets - 1;
@@ -16,8 +19,12 @@ int stbc_alphabet_extra_position(const stbc_alphabet* alphabet, int n_symbols) {
     return (alphabet->extra_follows_first ? 1 : n_symbols) * alphabet->info.symbol_bits;
 }
 
+static inline int extra_bit(const stbc_alphabet* alphabet, int set, int first_label) {
+    return set ^ ((first_label ^ first_label >> 1) & alphabet->extra_follows_first);
+}
+
 int stbc_alphabet_extra_bit(const stbc_alphabet* alphabet, int set, int first_label) {
-    return alphabet->extra_follows_first ? set ^ __builtin_parity(first_label) : set;
+    return extra_bit(alphabet, set, first_label);
 }
 
 static inline int read_label(const uint8_t* bits, int symbol_bits) {
@@ -29,12 +36,37 @@ static inline int read_label(const uint8_t* bits, int symbol_bits) {
 
 static inline void map_run(const stbc_cf* points, int symbol_bits, const uint8_t* bits,
                            size_t count, stbc_cf* symbols) {
+    /* An assignment would move the real and imaginary parts one by one. */
     for (size_t i = 0; i < count; i++)
-        symbols[i] = points[read_label(bits + i * symbol_bits, symbol_bits)];
+        memcpy(symbols + i, points + read_label(bits + i * symbol_bits, symbol_bits),
+               sizeof *symbols);
 }
 
-static void map_two_sets(const stbc_alphabet* alphabet, int n_symbols, const uint8_t* bits,
-                         size_t n_codewords, stbc_cf* symbols) {
+/* Four labels of two bits at a time. The product gathers the lowest bit of each of eight bytes
+ * into one byte, and works on little-endian machines alone. */
+static void map_two_bits(const stbc_cf* points, const uint8_t* bits, size_t count,
+                         stbc_cf* symbols) {
+    const bool gathers = __BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__;
+    size_t done = 0;
+    if (gathers && count >= 64) {
+        stbc_cf pairs[16][2];
+        for (size_t labels = 0; labels < STBC_COUNT(pairs); labels++) {
+            pairs[labels][0] = points[labels >> 2];
+            pairs[labels][1] = points[labels & 3];
+        }
+        for (; done + 4 <= count; done += 4) {
+            uint64_t word = 0;
+            memcpy(&word, bits + 2 * done, sizeof word);
+            word = (word & 0x0101010101010101U) * 0x8040201008040201U >> 56;
+            memcpy(symbols + done, pairs[word >> 4], sizeof pairs[0]);
+            memcpy(symbols + done + 2, pairs[word & 15], sizeof pairs[0]);
+        }
+    }
+    map_run(points, 2, bits + 2 * done, count - done, symbols + done);
+}
+
+static inline void map_two_sets(const stbc_alphabet* alphabet, int n_symbols, const uint8_t* bits,
+                                size_t n_codewords, stbc_cf* symbols) {
     const int symbol_bits = 2; /* in every alphabet with two sets */
     const int extra = stbc_alphabet_extra_position(alphabet, n_symbols);
     const int second = stbc_alphabet_label_position(alphabet, 1);
@@ -42,9 +74,8 @@ static void map_two_sets(const stbc_alphabet* alphabet, int n_symbols, const uin
     for (size_t c = 0; c < n_codewords; c++, bits += stride, symbols += n_symbols) {
         const int first = read_label(bits, symbol_bits);
         /* The map from the set to the extra bit is its own inverse. */
-        const stbc_cf* points =
-            alphabet->points[stbc_alphabet_extra_bit(alphabet, bits[extra] & 1, first)];
-        symbols[0] = points[first];
+        const stbc_cf* points = alphabet->points[extra_bit(alphabet, bits[extra] & 1, first)];
+        map_run(points, symbol_bits, bits, 1, symbols);
         map_run(points, symbol_bits, bits + second, n_symbols - 1, symbols + 1);
     }
 }
@@ -54,10 +85,12 @@ void stbc_alphabet_map(const stbc_alphabet* alphabet, int n_symbols, const uint8
     const stbc_cf* points = alphabet->points[0];
     const size_t count = n_codewords * n_symbols;
     /* The common widths are spelled out so that the compiler unrolls them. */
-    if (alphabet->info.n_sets == 2)
+    if (alphabet->info.n_sets == 2 && n_symbols == 2)
+        map_two_sets(alphabet, 2, bits, n_codewords, symbols);
+    else if (alphabet->info.n_sets == 2)
         map_two_sets(alphabet, n_symbols, bits, n_codewords, symbols);
     else if (alphabet->info.symbol_bits == 2)
-        map_run(points, 2, bits, count, symbols);
+        map_two_bits(points, bits, count, symbols);
     else if (alphabet->info.symbol_bits == 4)
         map_run(points, 4, bits, count, symbols);
     else

@@ -7,6 +7,9 @@
 
 struct stbc_code {
     stbc_code_info info;
+    /* The vector kernel that encodes this code, if it has one; else NULL. */
+    void (*encode_pairs)(const stbc_cf* symbols, size_t n_codewords, stbc_cf* first,
+                         stbc_cf* second);
     stbc_cf basis[];
 };
 

@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: GPL-3.0-or-later */
 /* The error rate simulator: the library's encoder, a fading channel and its receivers. */
 #include "base/support.h"
+#include "kernels/channel.h"
 
 #include <complex.h>
 #include <math.h>
@@ -25,16 +26,21 @@ struct stbc_ber {
     uint64_t snr_key;
     stbc_random random;
 
-    stbc_decoder* decoder; /* for ML; the other rules for b5 use the three objects below */
+    stbc_ber_b5 b5;
+    stbc_decoder* decoder; /* NULL where the combiner and slicer do its work */
     stbc_combiner* combiner;
-    stbc_b5* paper_rule; /* NULL if b5 is known */
+    stbc_b5* paper_rule; /* NULL unless it is chosen */
     stbc_slicer* slicer;
 
-    stbc_cf* h; /* one matrix a codeword; this allocation holds all of the buffers */
+    stbc_cf* h;   /* one matrix a codeword; this allocation holds all of the buffers */
+    stbc_cf* csi; /* the same, one a slot */
+    stbc_cf* symbols;
+    stbc_cf* turned;
     stbc_cf* x[STBC_MAX_TX];
     stbc_cf* y[STBC_MAX_RX];
     uint8_t* sent;
     uint8_t* decided;
+    uint8_t* extra_bits;
 };
 
 const char* stbc_ber_b5_name(stbc_ber_b5 b5) {
@@ -59,46 +65,72 @@ stbc_ber_config stbc_ber_defaults(void) {
 }
 
 size_t stbc_ber_batch_size(const stbc_code* code) {
-    return stbc_code_get_info(code)->orthogonal ? 512 : 64;
+    const stbc_code_info* info = stbc_code_get_info(code);
+    return info->orthogonal ? 1024 / info->n_slots : 64;
+}
+
+static stbc_cf* take(stbc_cf** next, size_t count) {
+    *next += count;
+    return *next - count;
 }
 
 static bool create_buffers(stbc_ber* sim, stbc_error* error) {
     const size_t batch = stbc_ber_batch_size(sim->code);
     const size_t n_tx = sim->info->n_tx;
-    const size_t stream = batch * sim->info->n_slots;
+    const size_t paths = n_tx * sim->n_rx;
+    const size_t slots = batch * sim->info->n_slots;
+    const size_t symbols = batch * sim->info->n_symbols;
     const size_t bits = batch * sim->codeword_bits + WORD;
-    const size_t samples = batch * n_tx * sim->n_rx + stream * (n_tx + sim->n_rx);
-    sim->h = stbc_allocate(samples * sizeof(stbc_cf) + 2 * bits, 1, error);
-    if (!sim->h)
+    const size_t samples = (batch + slots) * paths + 2 * symbols + slots * (n_tx + sim->n_rx);
+    stbc_cf* next = stbc_allocate(samples * sizeof(stbc_cf) + 2 * bits + batch, 1, error);
+    if (!next)
         return false;
-    stbc_cf* next = sim->h + batch * n_tx * sim->n_rx;
-    for (size_t t = 0; t < n_tx; t++, next += stream)
-        sim->x[t] = next;
-    for (size_t r = 0; r < sim->n_rx; r++, next += stream)
-        sim->y[r] = next;
+    sim->h = take(&next, batch * paths);
+    sim->csi = take(&next, slots * paths);
+    sim->symbols = take(&next, symbols);
+    sim->turned = take(&next, symbols);
+    for (size_t t = 0; t < n_tx; t++)
+        sim->x[t] = take(&next, slots);
+    for (size_t r = 0; r < sim->n_rx; r++)
+        sim->y[r] = take(&next, slots);
     sim->sent = (uint8_t*)next;
     sim->decided = sim->sent + bits;
+    sim->extra_bits = sim->decided + bits;
     return true;
 }
 
-static bool create_b5_receiver(stbc_ber* sim, const stbc_ber_config* config, stbc_error* error) {
-    if (stbc_alphabet_get_info(sim->alphabet)->n_sets != 2 || !sim->info->orthogonal) {
-        stbc_fail(error, STBC_INVALID,
-                  "b5 rule '%s' needs an orthogonal code and one of ei, ei-gray, ei-shift",
-                  stbc_ber_b5_name(config->b5));
-        return false;
-    }
-    const stbc_isa isa = config->detector.isa;
+static bool create_decoupled_receiver(stbc_ber* sim, stbc_isa isa, stbc_error* error) {
     const unsigned n_symbols = sim->info->n_symbols;
     const stbc_combiner_config combiner = {.code = sim->code, .n_rx = sim->n_rx, .isa = isa};
-    const stbc_slicer_config slicer = {.alphabet = sim->alphabet, .n_symbols = n_symbols, .isa = isa};
+    const stbc_slicer_config slicer = {
+        .alphabet = sim->alphabet, .n_symbols = n_symbols, .isa = isa};
     const stbc_b5_config rule = {sim->alphabet, n_symbols, STBC_B5_PAPER, isa};
     sim->combiner = stbc_combiner_create(&combiner, error);
     sim->slicer = sim->combiner ? stbc_slicer_create(&slicer, error) : NULL;
-    if (!sim->slicer || config->b5 == STBC_BER_B5_KNOWN)
+    if (!sim->slicer || sim->b5 != STBC_BER_B5_PAPER)
         return sim->slicer != NULL;
     sim->paper_rule = stbc_b5_create(&rule, error);
     return sim->paper_rule != NULL;
+}
+
+static bool create_receiver(stbc_ber* sim, const stbc_ber_config* config, stbc_error* error) {
+    const bool decouples = sim->info->orthogonal && config->detector.kind == STBC_DETECTOR_AUTO;
+    const bool has_b5 = stbc_alphabet_get_info(sim->alphabet)->n_sets == 2;
+    if (sim->b5 != STBC_BER_B5_ML && !(decouples && has_b5)) {
+        stbc_fail(error, STBC_INVALID,
+                  "b5 rule '%s' needs an orthogonal code, the auto detector and one of ei, "
+                  "ei-gray, ei-shift",
+                  stbc_ber_b5_name(sim->b5));
+        return false;
+    }
+    if (decouples)
+        return create_decoupled_receiver(sim, config->detector.isa, error);
+    const stbc_decoder_config decoder = {.code = sim->code,
+                                         .alphabet = sim->alphabet,
+                                         .n_rx = config->n_rx,
+                                         .detector = config->detector};
+    sim->decoder = stbc_decoder_create(&decoder, error);
+    return sim->decoder != NULL;
 }
 
 static bool set_up(stbc_ber* sim, const stbc_ber_config* config, stbc_error* error) {
@@ -112,14 +144,8 @@ static bool set_up(stbc_ber* sim, const stbc_ber_config* config, stbc_error* err
     sim->codeword_bits = stbc_codeword_bits(sim->code, sim->alphabet);
     sim->noise_var = (float)pow(10, -config->snr_db / 10);
     sim->snr_key = (uint64_t)llround(config->snr_db * 1e6);
-    if (!create_buffers(sim, error))
-        return false;
-    if (config->b5 != STBC_BER_B5_ML)
-        return create_b5_receiver(sim, config, error);
-    const stbc_decoder_config decoder = {
-        .code = sim->code, .alphabet = sim->alphabet, .n_rx = config->n_rx, .detector = config->detector};
-    sim->decoder = stbc_decoder_create(&decoder, error);
-    return sim->decoder != NULL;
+    sim->b5 = config->b5;
+    return create_buffers(sim, error) && create_receiver(sim, config, error);
 }
 
 stbc_ber* stbc_ber_create(const stbc_ber_config* config, stbc_error* error) {
@@ -152,25 +178,38 @@ void stbc_ber_destroy(stbc_ber* simulator) {
     free(simulator);
 }
 
-/* Adds one path: each codeword's slots in `x`, times its own entry of `h`, to `y`. */
-static inline void add_path(const stbc_cf* restrict x, const stbc_cf* restrict h, size_t stride,
-                            size_t n_slots, size_t count, stbc_cf* restrict y) {
-    for (size_t c = 0; c < count; c++)
-        for (size_t slot = c * n_slots; slot < (c + 1) * n_slots; slot++)
-            y[slot] += x[slot] * h[c * stride];
+static inline void repeat(const stbc_cf* restrict h, size_t paths, size_t n_slots, size_t count,
+                          stbc_cf* restrict csi) {
+    for (size_t c = 0; c < count; c++, h += paths)
+        for (size_t slot = 0; slot < n_slots; slot++, csi += paths)
+            memcpy(csi, h, paths * sizeof *h);
 }
 
-static void pass_channel(stbc_ber* sim, size_t count) {
+static void draw_channels(stbc_ber* sim, size_t count) {
     const size_t n_slots = sim->info->n_slots;
     const size_t paths = sim->info->n_tx * sim->n_rx;
     stbc_random_gaussian(&sim->random, 1, sim->h, count * paths);
-    for (size_t r = 0; r < sim->n_rx; r++)
-        stbc_random_gaussian(&sim->random, sim->noise_var, sim->y[r], count * n_slots);
-    for (size_t path = 0; path < paths; path++)
-        if (n_slots == 2)
-        add_path(sim->x[path / sim->n_rx], sim->h + path, paths, 2, count, sim->y[path % sim->n_rx]);
-        else
-        add_path(sim->x[path / sim->n_rx], sim->h + path, paths, n_slots, count, sim->y[path % sim->n_rx]);
+    /* The common sizes are spelled out so that the copies become single moves. */
+    if (n_slots == 1)
+        repeat(sim->h, count * paths, 1, 1, sim->csi);
+    else if (n_slots == 2 && paths == 2)
+        repeat(sim->h, 2, 2, count, sim->csi);
+    else if (n_slots == 2 && paths == 4)
+        repeat(sim->h, 4, 2, count, sim->csi);
+    else
+        repeat(sim->h, paths, n_slots, count, sim->csi);
+}
+
+static void pass_channel(stbc_ber* sim, size_t count) {
+    const stbc_channel_kernels* kernels = stbc_channel_kernels_for(sim->random.isa);
+    const size_t n_tx = sim->info->n_tx;
+    const size_t slots = count * sim->info->n_slots;
+    for (size_t r = 0; r < sim->n_rx; r++) {
+        const stbc_mix_gains gains = {
+            .h = sim->csi + r, .slot_stride = n_tx * sim->n_rx, .input_stride = sim->n_rx};
+        stbc_random_gaussian(&sim->random, sim->noise_var, sim->y[r], slots);
+        kernels->mix((const stbc_cf* const*)sim->x, n_tx, gains, true, sim->y[r], slots);
+    }
 }
 
 /* The nearest points of the set that the `sent` bits chose. */
@@ -193,30 +232,26 @@ static void slice_known_set(const stbc_ber* sim, const stbc_cf* symbols, const u
     stbc_alphabet_unmap(sim->alphabet, n_symbols, set, labels, bits);
 }
 
-static void receive_with_b5_rule(stbc_ber* sim, size_t count) {
-    for (size_t c = 0; c < count; c++) {
-        const stbc_cf* y[STBC_MAX_RX];
-        for (size_t r = 0; r < sim->n_rx; r++)
-            y[r] = sim->y[r] + c * sim->info->n_slots;
-        stbc_cf symbols[STBC_MAX_SYMBOLS];
-        stbc_combiner_execute_held(sim->combiner, y, sim->h + c * sim->info->n_tx * sim->n_rx,
-                                   sim->noise_var, 1, symbols, NULL);
-        uint8_t* bits = sim->decided + c * sim->codeword_bits;
-        if (sim->paper_rule) {
-            stbc_cf turned[STBC_MAX_SYMBOLS];
-            uint8_t b5 = 0;
-            stbc_b5_execute(sim->paper_rule, symbols, 1, turned, &b5);
-            stbc_slicer_bits(sim->slicer, turned, NULL, &b5, 1, bits);
-        } else {
-            slice_known_set(sim, symbols, sim->sent + c * sim->codeword_bits, bits);
-        }
+static void receive_decoupled(stbc_ber* sim, size_t count) {
+    stbc_combiner_execute(sim->combiner, (const stbc_cf* const*)sim->y, sim->csi, sim->noise_var,
+                          count, sim->symbols, NULL);
+    if (sim->b5 == STBC_BER_B5_ML) {
+        stbc_slicer_bits(sim->slicer, sim->symbols, NULL, NULL, count, sim->decided);
+    } else if (sim->b5 == STBC_BER_B5_PAPER) {
+        stbc_b5_execute(sim->paper_rule, sim->symbols, count, sim->turned, sim->extra_bits);
+        stbc_slicer_bits(sim->slicer, sim->turned, NULL, sim->extra_bits, count, sim->decided);
+    } else {
+        for (size_t c = 0; c < count; c++)
+            slice_known_set(sim, sim->symbols + c * sim->info->n_symbols,
+                            sim->sent + c * sim->codeword_bits,
+                            sim->decided + c * sim->codeword_bits);
     }
 }
 
 /* The result is the number of codewords whose search was cut short. */
 static uint64_t receive(stbc_ber* sim, size_t count) {
     if (!sim->decoder) {
-        receive_with_b5_rule(sim, count);
+        receive_decoupled(sim, count);
         return 0;
     }
     const stbc_reception reception = {.y = (const stbc_cf* const*)sim->y,
@@ -256,6 +291,7 @@ stbc_ber_counts stbc_ber_execute(stbc_ber* simulator, uint64_t batch, uint64_t m
     stbc_random_key(&simulator->random, simulator->snr_key, batch, 0);
     stbc_random_bits(&simulator->random, simulator->sent, counts.bits);
     stbc_encode(simulator->code, simulator->alphabet, 0, simulator->sent, count, simulator->x);
+    draw_channels(simulator, count);
     pass_channel(simulator, count);
     counts.over_budget = receive(simulator, count);
     count_errors(simulator, &counts);
