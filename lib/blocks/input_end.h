@@ -1,0 +1,25 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// How a block that holds items back learns that no more will come.
+#pragma once
+
+#include <gnuradio/block.h>
+#include <gnuradio/block_detail.h>
+#include <gnuradio/buffer.h>
+#include <gnuradio/buffer_reader.h>
+
+namespace gr::stbc {
+
+/// Whether an input is empty for good. A forecast of 0 items then earns a call in which to flush.
+inline bool input_has_ended(const gr::block& block) {
+    const auto detail = block.detail();
+    for (int port = 0; port < detail->ninputs(); port++) {
+        const auto reader = detail->input(port);
+        const gr::thread::scoped_lock lock(*reader->mutex());
+        if (reader->done() && reader->items_available() == 0) {
+            return true;
+        }
+    }
+    return false;
+}
+
+} // namespace gr::stbc

@@ -1,0 +1,48 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// The Framer and Deframer blocks.
+#include "convert.h"
+
+#include <gnuradio/stbc/deframer.h>
+#include <gnuradio/stbc/framer.h>
+#include <pybind11/stl.h>
+
+namespace py = pybind11;
+using namespace py::literals;
+using gr::stbc::deframer;
+using gr::stbc::framer;
+
+void bind_modem(py::module& m) {
+    m.attr("BURST_FORMAT_VERSION") = STBC_MODEM_VERSION;
+
+    py::class_<framer, gr::block, gr::basic_block, framer::sptr>(
+        m, "framer", R"(Bursts of time slots on `max_tx` antennas to OFDM samples for a radio.
+
+A burst starts at a packet_len tag, and its burst tag gives the header; `code` and `mod` stand in
+for what that leaves out. With `burst_slots`, untagged input is cut into bursts of that length.
+`amplitude` is the RMS of all antennas together, and the padding is in samples.)")
+        .def(py::init([](int max_tx, py::handle code, py::handle mod, double amplitude,
+                         long pad_before, long pad_after, long burst_slots) {
+                 return framer::make(max_tx, to_code(code), to_alphabet(mod), amplitude, pad_before,
+                                     pad_after, burst_slots);
+             }),
+             "max_tx"_a = 2, "code"_a = "alamouti", "mod"_a = "qpsk", "amplitude"_a = 0.2,
+             "pad_before"_a = STBC_MODEM_PADDING, "pad_after"_a = STBC_MODEM_PADDING,
+             "burst_slots"_a = 0)
+        .def("set_amplitude", &framer::set_amplitude, "amplitude"_a, "Applies from the next burst.")
+        .def("counters", &framer::counters,
+             "`bursts` and `samples` sent, bursts `refused` or `filled` with zeros, slots "
+             "`dropped`, and OFDM symbols `limited` to full scale.");
+
+    py::class_<deframer, gr::block, gr::basic_block, deframer::sptr>(
+        m, "deframer", R"(Samples from `n_rx` antennas to tagged bursts of time slots, and csi.
+
+A csi item has `max_tx` rows. `samp_rate` serves only rx_time and carrier_offset_hz. The message
+port `status` tells of every burst and fault, and `progress` is for `simulated_clock`.)")
+        .def(py::init(&deframer::make), "n_rx"_a = 2, "max_tx"_a = 2, "samp_rate"_a = 1.0)
+        .def("set_samp_rate", &deframer::set_samp_rate, "samp_rate"_a)
+        .def("counters", &deframer::counters,
+             "The `samples` taken, and how often each event has happened: burst, bad_header, "
+             "unknown_version, too_many_tx, cut, gap, no_signal and clipping.")
+        .def("unknown_version", &deframer::unknown_version,
+             "The format version of the last burst that had an unknown one, or None.");
+}
