@@ -61,7 +61,8 @@ typedef struct {
     uint32_t max_nodes;          /* of the general detector, a codeword; 0 for no limit */
     unsigned iterations;         /* of the turbo decoder; default 8 */
     /* With ARQ, detection waits for another round while the mutual information of the evidence is
-     * below this multiple of the rate. 0 to 2; 0 always detects; default 1. */
+     * below this multiple of the rate, less a little for luck. That relies on a true noise_var.
+     * 0 to 2; 0 always detects; default 1. */
     float skip_below;
     stbc_isa isa;
     bool (*interrupted)(void* context); /* as in stbc_detector_config; default NULL */

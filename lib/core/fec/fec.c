@@ -5,6 +5,7 @@
 
 #include "base/support.h"
 #include "fec/scrambler.h"
+#include "fec/turbo_pattern.h"
 
 #include <math.h>
 #include <stdlib.h>
@@ -20,10 +21,10 @@ struct stbc_fec_codec {
     stbc_turbo* turbo;
     stbc_fec fec; /* what the tables are for */
     size_t block_bits;
+    bool pattern_set;                         /* whether the decoder has them too */
     uint16_t order[STBC_TURBO_MAX_BITS];      /* the turbo interleaver */
     uint16_t sent[MAX_CODEWORD];              /* for each coded bit, its place in the codeword */
     uint16_t systematic[STBC_TURBO_MAX_BITS]; /* for each bit of the block, its coded bit */
-    float llr[MAX_CODEWORD];                  /* punctured places stay zero */
     uint8_t codeword[MAX_CODEWORD];
     uint8_t bits[8 * MAX_BLOCK_BYTES];  /* the block, one bit a byte */
     uint8_t block[MAX_BLOCK_BYTES + 4]; /* and packed, with room for the scrambler's last word */
@@ -104,7 +105,7 @@ static void prepare(stbc_fec_codec* codec, stbc_fec fec, size_t bits) {
     codec->fec = fec;
     codec->block_bits = bits;
     stbc_turbo_interleaver(bits, codec->order, NULL);
-    memset(codec->llr, 0, (3 * bits + STBC_TURBO_TAIL_BITS) * sizeof(float));
+    codec->pattern_set = false;
 
     uint16_t* sent = codec->sent;
     size_t n = 0;
@@ -191,6 +192,12 @@ static void pack(const uint8_t* bits, size_t n_bits, uint8_t* bytes) {
     }
 }
 
+static void pick(const uint8_t* from, const uint16_t* places, size_t n, uint8_t* to) {
+#pragma GCC unroll 8
+    for (size_t k = 0; k < n; k++)
+        to[k] = from[places[k]];
+}
+
 static void encode_segment(const segment* s, stbc_fec fec, const uint8_t* payload,
                            uint8_t* restrict coded) {
     stbc_fec_codec* codec = s->codec;
@@ -207,8 +214,7 @@ static void encode_segment(const segment* s, stbc_fec fec, const uint8_t* payloa
         return;
     }
     stbc_turbo_encode(n, codec->order, codec->bits, codec->codeword);
-    for (size_t k = 0; k < s->layout.coded_bits; k++)
-        coded[k] = codec->codeword[codec->sent[k]];
+    pick(codec->codeword, codec->sent, s->layout.coded_bits, coded);
 }
 
 stbc_status stbc_fec_encode(stbc_fec_codec* codec, const stbc_fec_frame* frame,
@@ -243,23 +249,28 @@ static bool says_nothing(const float* llr, size_t n) {
     return true;
 }
 
+static void take_signs(const float* llr, size_t n, uint8_t* restrict bits) {
+    for (size_t k = 0; k < n; k++)
+        bits[k] = llr[k] > 0;
+}
+
 /* A clean signal passes on the signs of its systematic bits, and never meets the turbo decoder. */
 static bool decode_block(segment* s, stbc_fec fec, const float* llr) {
     stbc_fec_codec* codec = s->codec;
     const size_t n = s->layout.block_bits;
     uint8_t* bits = codec->bits;
     if (fec == STBC_FEC_NONE) {
-        for (size_t k = 0; k < n; k++)
-            bits[k] = llr[k] > 0;
+        take_signs(llr, n, bits);
         return check_block(s, 0, bits);
     }
-    for (size_t k = 0; k < n; k++)
-        bits[k] = llr[codec->systematic[k]] > 0;
+    take_signs(llr, s->layout.coded_bits, codec->codeword);
+    pick(codec->codeword, codec->systematic, n, bits);
     if (check_block(s, 0, bits))
         return true;
-    for (size_t k = 0; k < s->layout.coded_bits; k++)
-        codec->llr[codec->sent[k]] = llr[k];
-    return stbc_turbo_decode(codec->turbo, n, 1, codec->llr, bits, check_block, s) == 1;
+    if (!codec->pattern_set)
+        stbc_turbo_set_pattern(codec->turbo, n, codec->sent, s->layout.coded_bits);
+    codec->pattern_set = true;
+    return stbc_turbo_decode_pattern(codec->turbo, llr, bits, check_block, s);
 }
 
 bool stbc_fec_decode_segment(stbc_fec_codec* codec, const stbc_fec_frame* frame, size_t number,

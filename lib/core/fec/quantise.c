@@ -1,8 +1,6 @@
 /* SPDX-License-Identifier: GPL-3.0-or-later */
-/* LLRs to 16-bit values, in loops that a compiler turns into vector code. */
+/* The mean size of LLRs, in loops that a compiler turns into vector code. */
 #include "fec/quantise.h"
-
-#include "kernels/turbo.h"
 
 #include <math.h>
 
@@ -30,14 +28,4 @@ float stbc_llr_scale(const float* llr, size_t n) {
     const float rough = mean_below(llr, n, HUGE_LLR);
     const float mean = mean_below(llr, n, OUTLIER_RATIO * rough);
     return mean > 1 / HUGE_LLR ? MEAN_SIZE / mean : MEAN_SIZE;
-}
-
-void stbc_llr_quantise(const float* llr, size_t n, float scale, int16_t* values) {
-    const float limit = STBC_TURBO_CHANNEL_MAX;
-    for (size_t k = 0; k < n; k++) {
-        const float value = llr[k] * scale;
-        const float rounded = fabsf(value) + 0.5F;
-        const float size = rounded < limit ? rounded : limit;
-        values[k] = (int16_t)(int32_t)(isnan(value) ? 0 : copysignf(size, value));
-    }
 }

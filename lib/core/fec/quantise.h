@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-3.0-or-later */
-/* LLRs on any scale to the turbo decoder's 16-bit values. */
+/* The factor that takes LLRs on any scale to the turbo decoder's 16-bit values. */
 #ifndef STBC_FEC_QUANTISE_H
 #define STBC_FEC_QUANTISE_H
 
@@ -7,8 +7,5 @@
 
 /* The factor that gives these LLRs a good mean size, whatever a few huge or broken ones may be. */
 float stbc_llr_scale(const float* llr, size_t n);
-
-/* Scales, rounds and limits. NaN becomes 0. */
-void stbc_llr_quantise(const float* llr, size_t n, float scale, int16_t* values);
 
 #endif

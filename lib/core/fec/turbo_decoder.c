@@ -1,9 +1,8 @@
 /* SPDX-License-Identifier: GPL-3.0-or-later */
 /* The iterative turbo decoder. Its sixteen lanes hold a frame each, or the windows of one frame. */
-#include <stbc/turbo.h>
-
 #include "base/support.h"
 #include "fec/quantise.h"
+#include "fec/turbo_pattern.h"
 #include "kernels/turbo.h"
 
 #include <stdlib.h>
@@ -11,39 +10,45 @@
 
 enum {
     LANES = STBC_TURBO_LANES,
+    TAIL = STBC_TURBO_TAIL_BITS,
+    MAX_CODEWORD = 3 * STBC_TURBO_MAX_BITS + TAIL,
     MAX_WINDOW = (STBC_TURBO_MAX_BITS + LANES - 1) / LANES,
     /* Steps that a window's metrics run through its neighbours first. At rate 4/5 only one step in
      * eight has a parity bit, so the trellis forgets slowly. */
     WARM_UP = 96,
     FEWEST_IN_BATCH = 8, /* fewer frames are quicker one by one */
+    PIECE = 256,         /* LLRs that are quantised at a time */
 };
 
-/* The arrays, in the order in which this constituent meets the bits. */
+/* A step is a bit in the order in which this constituent meets them. */
 typedef struct {
-    stbc_turbo_row* systematic;
-    stbc_turbo_row* parity;
     stbc_turbo_metrics tail;             /* backward metrics at the end of each lane's frame */
     stbc_turbo_metrics alpha, beta;      /* at the two ends of each lane */
     uint16_t order[STBC_TURBO_MAX_BITS]; /* for each step, the other constituent's step */
     uint16_t source[MAX_WINDOW * LANES]; /* the same for each cell of a frame in windows */
+    uint16_t cell[STBC_TURBO_MAX_BITS];  /* of each bit of a frame in windows */
 } constituent;
 
 struct stbc_turbo {
+    constituent half[2];
     stbc_turbo_config config;
     const stbc_turbo_kernels* kernels;
     stbc_turbo_metrics* history; /* the one allocation, which the rows follow */
+    /* Systematic values, each encoder's parity and then the tail, with a row a step. In a batch,
+     * row k therefore has bit k of every codeword. */
+    stbc_turbo_row* channel;
+    stbc_turbo_row* interleaved; /* the second constituent's systematic values */
     stbc_turbo_row *input, *output, *posterior;
     size_t bits;   /* that the tables are for */
     size_t window; /* steps in a lane, for a lone frame */
-    constituent half[2];
-    uint16_t cell[STBC_TURBO_MAX_BITS]; /* of each step of a frame in windows */
-    int16_t values[3 * STBC_TURBO_MAX_BITS + STBC_TURBO_TAIL_BITS];
+    size_t n_sent; /* LLRs of a lone frame; 0 while `channel` is not laid out for one */
+    bool whole;    /* whether those are a whole codeword, in order */
+    uint16_t target[MAX_CODEWORD]; /* the cell of `channel` for each of them */
 };
 
 /* The frames that are decoded together: one in windows, or several side by side. */
 typedef struct {
     size_t first, count;
-    const float* llr;
     uint8_t* decisions;
     stbc_turbo_check* check;
     void* context;
@@ -64,13 +69,13 @@ stbc_turbo* stbc_turbo_create(const stbc_turbo_config* config, stbc_error* error
     turbo->config = *config;
     turbo->kernels = stbc_turbo_kernels_for(isa);
 
-    stbc_turbo_row** arrays[] = {&turbo->input,          &turbo->output,
-                                 &turbo->posterior,      &turbo->half[0].systematic,
-                                 &turbo->half[0].parity, &turbo->half[1].systematic,
-                                 &turbo->half[1].parity};
-    const size_t rows = (config->batch ? STBC_TURBO_MAX_BITS : MAX_WINDOW) + 1;
+    /* The last takes three arrays' room. */
+    stbc_turbo_row** arrays[] = {&turbo->input, &turbo->output, &turbo->posterior,
+                                 &turbo->interleaved, &turbo->channel};
+    const size_t rows = (config->batch ? STBC_TURBO_MAX_BITS : MAX_WINDOW) + TAIL;
     turbo->history = stbc_allocate(
-        rows, sizeof(stbc_turbo_metrics) + STBC_COUNT(arrays) * sizeof(stbc_turbo_row), error);
+        rows, sizeof(stbc_turbo_metrics) + (STBC_COUNT(arrays) + 2) * sizeof(stbc_turbo_row),
+        error);
     if (!turbo->history) {
         free(turbo);
         return NULL;
@@ -92,91 +97,103 @@ static inline int16_t* cells(stbc_turbo_row* rows) {
 }
 
 /* Makes the tables for a frame size. Windows are filled out with known zeros ahead of the frame,
- * which keep the encoder in state 0; their source is the cell past the last. */
+ * which keep the encoder in state 0; each of those is its own source. */
 static bool prepare(stbc_turbo* turbo, size_t bits) {
     if (bits == turbo->bits)
         return bits != 0;
-    uint16_t* order = turbo->half[1].order;
-    if (stbc_turbo_interleaver(bits, order, NULL) != STBC_OK)
+    constituent* first = &turbo->half[0];
+    constituent* second = &turbo->half[1];
+    if (stbc_turbo_interleaver(bits, second->order, NULL) != STBC_OK)
         return false;
     turbo->bits = bits;
     turbo->window = stbc_divide_up(bits, LANES);
+    turbo->n_sent = 0;
 
     const size_t n_cells = turbo->window * LANES;
     size_t position = 0;
     for (size_t lane = 0; lane < LANES; lane++)
         for (size_t cell = lane; cell < n_cells; cell += LANES, position++) {
-            turbo->half[0].source[cell] = turbo->half[1].source[cell] = (uint16_t)n_cells;
+            first->source[cell] = second->source[cell] = (uint16_t)cell;
             if (position + bits >= n_cells)
-                turbo->cell[position + bits - n_cells] = (uint16_t)cell;
+                first->cell[position + bits - n_cells] = (uint16_t)cell;
         }
     for (size_t k = 0; k < bits; k++) {
-        turbo->half[0].order[order[k]] = (uint16_t)k;
-        turbo->half[1].source[turbo->cell[k]] = turbo->cell[order[k]];
-        turbo->half[0].source[turbo->cell[order[k]]] = turbo->cell[k];
+        const size_t bit = second->order[k];
+        first->order[bit] = (uint16_t)k;
+        second->cell[bit] = first->source[first->cell[bit]] = first->cell[k];
+        second->source[first->cell[k]] = first->cell[bit];
     }
     return true;
 }
 
+void stbc_turbo_set_pattern(stbc_turbo* turbo, size_t bits, const uint16_t* sent, size_t n_sent) {
+    prepare(turbo, bits);
+    turbo->n_sent = n_sent;
+    turbo->whole = !sent;
+    const size_t window = turbo->window;
+    memset(turbo->channel, 0, (3 * window + TAIL) * sizeof(stbc_turbo_row));
+    for (size_t part = 0; part < 3; part++)
+        for (size_t k = 0; k < window * LANES - bits; k++)
+            turbo->channel[part * window + k % window].lane[k / window] = -STBC_TURBO_CHANNEL_MAX;
+    for (size_t k = 0; k < n_sent; k++) {
+        const size_t place = sent ? sent[k] : k;
+        const size_t part = (size_t)(place >= bits) + (place >= 2 * bits) + (place >= 3 * bits);
+        const size_t step = place - part * bits;
+        const size_t cell = part < 3 ? turbo->half[0].cell[step] : step * LANES;
+        turbo->target[k] = (uint16_t)(part * window * LANES + cell);
+    }
+}
+
 /* Brings the other constituent's rows into the order of `half`. */
 static void interleave(const stbc_turbo* turbo, const constituent* half, bool lone,
-                       stbc_turbo_row* from, int16_t padding, stbc_turbo_row* restrict to) {
-    if (!lone) {
-        for (size_t k = 0, bits = turbo->bits; k < bits; k++)
-            to[k] = from[half->order[k]];
+                       stbc_turbo_row* from, stbc_turbo_row* restrict to) {
+    if (lone) {
+        turbo->kernels->gather(cells(from), half->source, turbo->window, to);
         return;
     }
-    const size_t n_cells = turbo->window * LANES;
-    cells(from)[n_cells] = padding;
-    for (size_t row = 0; row < n_cells; row += LANES)
-#pragma GCC unroll 16
-        for (size_t lane = 0; lane < LANES; lane++)
-            cells(to)[row + lane] = cells(from)[half->source[row + lane]];
+    for (size_t k = 0, bits = turbo->bits; k < bits; k++)
+        to[k] = from[half->order[k]];
 }
 
 /* From each state the tail takes one path, so its score is the state's backward metric. */
-static void score_tail(const int16_t* tail, size_t lane, stbc_turbo_metrics* beta) {
-    for (unsigned start = 0; start < STBC_TURBO_STATES; start++) {
-        int score = 0;
-        for (unsigned state = start, k = 0; state != 0; state >>= 1, k += 2)
-            score += ((state ^ (state >> 1)) & 1 ? tail[k] : 0) +
-                     ((state ^ (state >> 2)) & 1 ? tail[k + 1] : 0);
-        beta->state[start].lane[lane] = (int16_t)score;
-    }
-}
-
-static void spread(const stbc_turbo* turbo, const int16_t* values, bool lone, size_t lane,
-                   stbc_turbo_row* rows) {
-    const size_t bits = turbo->bits;
-    if (!lone) {
-        for (size_t k = 0; k < bits; k++)
-            rows[k].lane[lane] = values[k];
-        return;
-    }
-    for (size_t k = 0; k < turbo->window * LANES - bits; k++)
-        rows[k % turbo->window].lane[k / turbo->window] = -STBC_TURBO_CHANNEL_MAX;
-    for (size_t k = 0; k < bits; k++)
-        cells(rows)[turbo->cell[k]] = values[k];
-}
-
-static void load(stbc_turbo* turbo, const group* frames) {
-    const size_t bits = turbo->bits;
-    const size_t length = 3 * bits + STBC_TURBO_TAIL_BITS;
-    const bool lone = frames->count == 1;
-    for (size_t lane = 0; lane < frames->count; lane++) {
-        const float* llr = frames->llr + (frames->first + lane) * length;
-        stbc_llr_quantise(llr, length, stbc_llr_scale(llr, bits), turbo->values);
-        spread(turbo, turbo->values, lone, lane, turbo->half[0].systematic);
-        for (size_t h = 0; h < 2; h++) {
-            spread(turbo, turbo->values + (h + 1) * bits, lone, lane, turbo->half[h].parity);
-            score_tail(turbo->values + 3 * bits + h * STBC_TURBO_TAIL_BITS / 2, lane,
-                       &turbo->half[h].tail);
+static void score_tail(const stbc_turbo_row* tail, stbc_turbo_metrics* restrict beta) {
+    *beta = (stbc_turbo_metrics){0};
+    for (unsigned start = 0; start < STBC_TURBO_STATES; start++)
+        for (unsigned state = start, k = 0; state != 0; state >>= 1, k += 2) {
+            const int input = (int)((state ^ (state >> 1)) & 1);
+            const int parity = (int)((state ^ (state >> 2)) & 1);
+            int16_t* score = beta->state[start].lane;
+            for (size_t i = 0; i < LANES; i++)
+                score[i] =
+                    (int16_t)(score[i] + input * tail[k].lane[i] + parity * tail[k + 1].lane[i]);
         }
+}
+
+static void load_lone(stbc_turbo* turbo, const float* llr) {
+    const float scale = stbc_llr_scale(llr, turbo->whole ? turbo->bits : turbo->n_sent);
+    int16_t* channel = cells(turbo->channel);
+    for (size_t first = 0; first < turbo->n_sent; first += PIECE) {
+        const size_t count = stbc_min(PIECE, turbo->n_sent - first);
+        int16_t values[PIECE];
+        turbo->kernels->quantise(llr + first, count, scale, values);
+#pragma GCC unroll 8
+        for (size_t k = 0; k < count; k++)
+            channel[turbo->target[first + k]] = values[k];
     }
-    interleave(turbo, &turbo->half[1], lone, turbo->half[0].systematic, -STBC_TURBO_CHANNEL_MAX,
-               turbo->half[1].systematic);
-    for (size_t h = 0; h < 2; h++)
-        turbo->half[h].alpha = turbo->half[h].beta = (stbc_turbo_metrics){0};
+}
+
+static void load_lane(stbc_turbo* turbo, const float* llr, size_t lane) {
+    const float scale = stbc_llr_scale(llr, turbo->bits);
+    const size_t length = 3 * turbo->bits + TAIL;
+    turbo->n_sent = 0;
+    for (size_t first = 0; first < length; first += PIECE) {
+        const size_t count = stbc_min(PIECE, length - first);
+        int16_t values[PIECE];
+        turbo->kernels->quantise(llr + first, count, scale, values);
+#pragma GCC unroll 8
+        for (size_t k = 0; k < count; k++)
+            turbo->channel[first + k].lane[lane] = values[k];
+    }
 }
 
 static inline int16_t start_metric(size_t state) {
@@ -203,7 +220,7 @@ static void hand_over(constituent* half) {
 
 /* A long window warms up from nothing over the near end of its neighbours. Short ones go on from
  * the last iteration's metrics, through as many whole windows as it takes. */
-static void start_windows(const stbc_turbo* turbo, constituent* half, const stbc_turbo_row* input) {
+static void start_windows(const stbc_turbo* turbo, constituent* half, const stbc_turbo_pass* pass) {
     const size_t steps = stbc_min(turbo->window, WARM_UP);
     const size_t skipped = turbo->window - steps;
     if (skipped > 0)
@@ -211,56 +228,72 @@ static void start_windows(const stbc_turbo* turbo, constituent* half, const stbc
     else
         hand_over(half);
     for (size_t passes = stbc_min(WARM_UP / steps, LANES - 1); passes > 0; passes--) {
-        turbo->kernels->forward(input + skipped, half->parity + skipped, steps, &half->alpha);
-        turbo->kernels->backward(input, half->parity, steps, &half->beta);
+        turbo->kernels->forward(pass->input + skipped, pass->parity + skipped, steps, &half->alpha);
+        turbo->kernels->backward(pass->input, pass->parity, steps, &half->beta);
         hand_over(half);
     }
 }
 
 static void half_iteration(stbc_turbo* turbo, bool lone, size_t number) {
-    constituent* half = &turbo->half[number % 2];
-    const stbc_turbo_pass pass = {.steps = lone ? turbo->window : turbo->bits,
-                                  .systematic = half->systematic,
-                                  .input = number == 0 ? half->systematic : turbo->input,
-                                  .parity = half->parity,
+    const size_t steps = lone ? turbo->window : turbo->bits;
+    const size_t h = number % 2;
+    constituent* half = &turbo->half[h];
+    if (number < 2) {
+        score_tail(turbo->channel + 3 * steps + h * TAIL / 2, &half->tail);
+        half->alpha = half->beta = (stbc_turbo_metrics){0};
+    }
+    if (number == 1)
+        interleave(turbo, half, lone, turbo->channel, turbo->interleaved);
+    if (number > 0)
+        interleave(turbo, half, lone, turbo->output, turbo->input);
+    const stbc_turbo_pass pass = {.steps = steps,
+                                  .systematic = h ? turbo->interleaved : turbo->channel,
+                                  .input = number == 0 ? turbo->channel : turbo->input,
+                                  .parity = turbo->channel + (h + 1) * steps,
                                   .history = turbo->history,
                                   .output = turbo->output,
                                   .posterior = turbo->posterior};
-    if (number > 0)
-        interleave(turbo, half, lone, turbo->output,
-                   -(STBC_TURBO_CHANNEL_MAX + STBC_TURBO_EXTRINSIC_MAX), turbo->input);
     if (lone)
-        start_windows(turbo, half, pass.input);
+        start_windows(turbo, half, &pass);
     else
         start_frames(half);
     turbo->kernels->sweep(&pass, &half->alpha, &half->beta);
 }
 
-static void decide(const stbc_turbo* turbo, bool lone, size_t lane, bool interleaved,
+/* The signs of the last posterior, which is that of constituent `h`. */
+static void decide(const stbc_turbo* turbo, bool lone, size_t lane, size_t h,
                    uint8_t* restrict decisions) {
-    const int16_t* posterior = cells(turbo->posterior) + lane;
-    const uint16_t* order = turbo->half[1].order;
-    for (size_t k = 0, bits = turbo->bits; k < bits; k++)
-        decisions[interleaved ? order[k] : k] = posterior[lone ? turbo->cell[k] : k * LANES] > 0;
+    const size_t bits = turbo->bits;
+    if (lone) {
+        const int16_t* posterior = cells(turbo->posterior);
+        const uint16_t* cell = turbo->half[h].cell;
+#pragma GCC unroll 8
+        for (size_t k = 0; k < bits; k++)
+            decisions[k] = posterior[cell[k]] > 0;
+        return;
+    }
+    const uint16_t* step = turbo->half[0].order;
+#pragma GCC unroll 8
+    for (size_t k = 0; k < bits; k++)
+        decisions[k] = turbo->posterior[h ? step[k] : k].lane[lane] > 0;
 }
 
-static size_t decode_group(stbc_turbo* turbo, const group* frames) {
+/* Decodes what has been loaded. */
+static size_t iterate(stbc_turbo* turbo, const group* frames) {
     const bool lone = frames->count == 1;
     const size_t last = 2 * (size_t)turbo->config.iterations - 1;
     bool accepted[LANES] = {false};
     size_t n_accepted = 0;
-    load(turbo, frames);
     for (size_t number = 0; number <= last && n_accepted < frames->count; number++) {
         half_iteration(turbo, lone, number);
-        const bool whole = number % 2 == 1;
-        if (frames->check ? !whole && number > 0 : number < last)
+        if (frames->check ? number % 2 == 0 && number > 0 : number < last)
             continue;
         for (size_t lane = 0; lane < frames->count; lane++) {
             if (accepted[lane])
                 continue;
             const size_t frame = frames->first + lane;
             uint8_t* decisions = frames->decisions + frame * turbo->bits;
-            decide(turbo, lone, lane, whole, decisions);
+            decide(turbo, lone, lane, number % 2, decisions);
             accepted[lane] = frames->check && frames->check(frames->context, frame, decisions);
             n_accepted += accepted[lane];
         }
@@ -268,17 +301,31 @@ static size_t decode_group(stbc_turbo* turbo, const group* frames) {
     return n_accepted;
 }
 
+bool stbc_turbo_decode_pattern(stbc_turbo* turbo, const float* llr, uint8_t* decisions,
+                               stbc_turbo_check* check, void* context) {
+    load_lone(turbo, llr);
+    return iterate(turbo, &(group){0, 1, decisions, check, context}) == 1;
+}
+
 size_t stbc_turbo_decode(stbc_turbo* turbo, size_t bits, size_t n_frames, const float* llr,
                          uint8_t* decisions, stbc_turbo_check* check, void* context) {
     if (!prepare(turbo, bits))
         return 0;
-    group frames = {.llr = llr, .check = check, .context = context};
-    frames.decisions = decisions;
+    const size_t length = 3 * bits + TAIL;
+    group frames = {0, 0, decisions, check, context};
     size_t n_accepted = 0;
     for (; frames.first < n_frames; frames.first += frames.count) {
         const size_t left = n_frames - frames.first;
         frames.count = turbo->config.batch && left >= FEWEST_IN_BATCH ? stbc_min(left, LANES) : 1;
-        n_accepted += decode_group(turbo, &frames);
+        if (frames.count > 1) {
+            for (size_t lane = 0; lane < frames.count; lane++)
+                load_lane(turbo, llr + (frames.first + lane) * length, lane);
+        } else {
+            if (!turbo->whole || turbo->n_sent == 0)
+                stbc_turbo_set_pattern(turbo, bits, NULL, length);
+            load_lone(turbo, llr + frames.first * length);
+        }
+        n_accepted += iterate(turbo, &frames);
     }
     return n_accepted;
 }

@@ -7,6 +7,9 @@
 #include <stdlib.h>
 #include <string.h>
 
+#define LUCK                                                                                       \
+    20 /* bits: a short block often decodes with this much less information than it holds */
+
 enum { SCHEMES = 8, GROUP_SLOTS = STBC_SCHEME_GROUP * STBC_MAX_SLOTS };
 
 typedef struct {
@@ -47,12 +50,18 @@ struct stbc_packet_receiver {
 };
 
 stbc_packet_receiver_config stbc_packet_receiver_defaults(void) {
-    return (stbc_packet_receiver_config){.n_rx = 1, .max_tx = 2, .buffers = 1, .max_memory = (size_t)64 << 20,
-                                         .llr_clip = STBC_DEFAULT_LLR_CLIP, .max_nodes = STBC_DEFAULT_MAX_NODES,
-                                         .iterations = stbc_turbo_defaults().iterations, .skip_below = 1};
+    return (stbc_packet_receiver_config){.n_rx = 1,
+                                         .max_tx = 2,
+                                         .buffers = 1,
+                                         .max_memory = (size_t)64 << 20,
+                                         .llr_clip = STBC_DEFAULT_LLR_CLIP,
+                                         .max_nodes = STBC_DEFAULT_MAX_NODES,
+                                         .iterations = stbc_turbo_defaults().iterations,
+                                         .skip_below = 1};
 }
 
-stbc_packet_receiver* stbc_packet_receiver_create(const stbc_packet_receiver_config* config, stbc_error* error) {
+stbc_packet_receiver* stbc_packet_receiver_create(const stbc_packet_receiver_config* config,
+                                                  stbc_error* error) {
     stbc_isa isa;
     if (!stbc_in_range("n_rx", config->n_rx, 1, STBC_MAX_RX, error) ||
         !stbc_in_range("max_tx", config->max_tx, 1, STBC_MAX_TX, error) ||
@@ -101,14 +110,15 @@ stbc_packet_counts stbc_packet_receiver_counts(const stbc_packet_receiver* recei
     return receiver->counts;
 }
 
-static const stbc_scheme* scheme_for(stbc_packet_receiver* receiver, const stbc_packet_format* format,
-                                     stbc_error* error) {
+static const stbc_scheme* scheme_for(stbc_packet_receiver* receiver,
+                                     const stbc_packet_format* format, stbc_error* error) {
     stbc_scheme* schemes = receiver->schemes;
     const uint64_t name = stbc_scheme_name(format);
     size_t found = 0;
     while (found < SCHEMES - 1 && schemes[found].name != name)
         found++;
-    if (schemes[found].name != name && !stbc_scheme_set(&schemes[found], format, &receiver->config, error))
+    if (schemes[found].name != name &&
+        !stbc_scheme_set(&schemes[found], format, &receiver->config, error))
         return NULL;
     const stbc_scheme scheme = schemes[found];
     memmove(schemes + 1, schemes, found * sizeof scheme);
@@ -142,14 +152,16 @@ static soft_buffer* least_needed(stbc_packet_receiver* receiver) {
 }
 
 /* Gives an idle buffer `size` bytes of zeros. */
-static bool make_room(stbc_packet_receiver* receiver, soft_buffer* buffer, size_t size, stbc_error* error) {
+static bool make_room(stbc_packet_receiver* receiver, soft_buffer* buffer, size_t size,
+                      stbc_error* error) {
     if (size <= buffer->capacity) {
         memset(buffer->evidence, 0, size);
         return true;
     }
     if (size > receiver->config.max_memory) {
-        stbc_fail(error, STBC_NO_MEMORY, "the packet's evidence takes %zu bytes, but max_memory is %zu",
-                  size, receiver->config.max_memory);
+        stbc_fail(error, STBC_NO_MEMORY,
+                  "the packet's evidence takes %zu bytes, but max_memory is %zu", size,
+                  receiver->config.max_memory);
         return false;
     }
     release(receiver, buffer);
@@ -163,7 +175,8 @@ static bool make_room(stbc_packet_receiver* receiver, soft_buffer* buffer, size_
     return true;
 }
 
-static bool holds(const soft_buffer* buffer, const stbc_scheme* scheme, const stbc_packet_format* format) {
+static bool holds(const soft_buffer* buffer, const stbc_scheme* scheme,
+                  const stbc_packet_format* format) {
     const stbc_fec_frame* frame = &format->frame;
     return buffer->serial != 0 && buffer->scheme == scheme->name && buffer->arq == format->arq &&
            buffer->frame.fec == frame->fec && buffer->frame.bits == frame->bits &&
@@ -171,10 +184,12 @@ static bool holds(const soft_buffer* buffer, const stbc_scheme* scheme, const st
 }
 
 size_t stbc_packet_receiver_begin(stbc_packet_receiver* receiver, size_t buffer,
-                                  const stbc_packet_format* format, unsigned round, stbc_error* error) {
+                                  const stbc_packet_format* format, unsigned round,
+                                  stbc_error* error) {
     round_state* state = &receiver->round;
     *state = (round_state){.code_round = stbc_packet_code_round(format, round)};
-    if (!stbc_in_range("the buffer's number", (double)buffer, 0, receiver->config.buffers - 1, error) ||
+    if (!stbc_in_range("the buffer's number", (double)buffer, 0, receiver->config.buffers - 1,
+                       error) ||
         !stbc_packet_measure(format, &state->shape, error))
         return 0;
     state->scheme = scheme_for(receiver, format, error);
@@ -183,7 +198,8 @@ size_t stbc_packet_receiver_begin(stbc_packet_receiver* receiver, size_t buffer,
     soft_buffer* soft = &receiver->buffers[buffer];
     state->first = format->arq == STBC_ARQ_NONE || !holds(soft, state->scheme, format);
     if (state->first) {
-        const size_t floats = state->shape.layout.segments * stbc_scheme_size(state->scheme, state->shape.codewords);
+        const size_t floats =
+            state->shape.layout.segments * stbc_scheme_size(state->scheme, state->shape.codewords);
         soft->serial = 0;
         if (!make_room(receiver, soft, floats * sizeof(float), error))
             return 0;
@@ -203,16 +219,19 @@ static stbc_segment segment_at(const round_state* state, size_t number) {
 }
 
 /* Adds the next `count` codewords, which lie in one segment. */
-static void add_codewords(stbc_packet_receiver* receiver, const stbc_cf* const* y, const stbc_cf* csi,
-                          float noise_var, size_t count) {
+static void add_codewords(stbc_packet_receiver* receiver, const stbc_cf* const* y,
+                          const stbc_cf* csi, float noise_var, size_t count) {
     round_state* state = &receiver->round;
     const size_t number = state->codewords / state->shape.codewords;
-    const stbc_reception reception = {.y = y, .n_rx = (int)receiver->config.n_rx, .csi = csi,
-                                      .csi_rows = (int)receiver->config.max_tx, .noise_var = noise_var,
+    const stbc_reception reception = {.y = y,
+                                      .n_rx = (int)receiver->config.n_rx,
+                                      .csi = csi,
+                                      .csi_rows = (int)receiver->config.max_tx,
+                                      .noise_var = noise_var,
                                       .round = state->code_round};
     if (number >= state->buffer->passed)
-        stbc_scheme_add(state->scheme, segment_at(state, number), state->codewords % state->shape.codewords,
-                        count, &reception, state->first);
+        stbc_scheme_add(state->scheme, segment_at(state, number),
+                        state->codewords % state->shape.codewords, count, &reception, state->first);
     state->codewords += count;
 }
 
@@ -260,12 +279,14 @@ void stbc_packet_receiver_add(stbc_packet_receiver* receiver, const stbc_cf* con
     if (!state->buffer)
         return;
     const size_t n_rx = receiver->config.n_rx;
-    n_slots = stbc_min(n_slots, state->shape.slots - state->codewords * state->shape.codeword_slots - state->staged);
+    n_slots = stbc_min(n_slots, state->shape.slots -
+                                    state->codewords * state->shape.codeword_slots - state->staged);
     for (size_t done = 0; done < n_slots;) {
         const stbc_cf* next[STBC_MAX_RX];
         for (size_t r = 0; r < n_rx; r++)
             next[r] = y[r] + done;
-        done += add_piece(receiver, next, csi + done * receiver->config.max_tx * n_rx, noise_var, n_slots - done);
+        done += add_piece(receiver, next, csi + done * receiver->config.max_tx * n_rx, noise_var,
+                          n_slots - done);
     }
 }
 
@@ -274,21 +295,24 @@ static stbc_packet_result decode_next_segment(stbc_packet_receiver* receiver) {
     const stbc_fec_layout* layout = &state->shape.layout;
     soft_buffer* buffer = state->buffer;
     const stbc_segment segment = segment_at(state, buffer->passed);
-    const double needed = (double)receiver->config.skip_below * (double)layout->block_bits;
-    if (buffer->arq != STBC_ARQ_NONE && needed > 0 && stbc_scheme_information(state->scheme, segment) < needed)
+    const double needed = (double)receiver->config.skip_below * (double)(layout->block_bits - LUCK);
+    if (buffer->arq != STBC_ARQ_NONE && needed > 0 &&
+        stbc_scheme_information(state->scheme, segment) < needed)
         return STBC_PACKET_SKIPPED;
 
     float* llrs = receiver->llrs;
     stbc_scheme_llrs(state->scheme, receiver->detector, segment, llrs);
     for (size_t k = segment.n_codewords * state->shape.codeword_bits; k-- > layout->coded_bits;)
         llrs[k - layout->coded_bits] += llrs[k]; /* the padding repeats the first bits */
-    if (!stbc_fec_decode_segment(receiver->codec, &buffer->frame, buffer->passed, llrs, buffer->payload))
+    if (!stbc_fec_decode_segment(receiver->codec, &buffer->frame, buffer->passed, llrs,
+                                 buffer->payload))
         return STBC_PACKET_FAILED;
     buffer->passed++;
     return STBC_PACKET_DECODED;
 }
 
-stbc_packet_result stbc_packet_receiver_finish(stbc_packet_receiver* receiver, const uint8_t** payload) {
+stbc_packet_result stbc_packet_receiver_finish(stbc_packet_receiver* receiver,
+                                               const uint8_t** payload) {
     round_state* state = &receiver->round;
     if (!state->buffer)
         return STBC_PACKET_FAILED;

@@ -39,14 +39,16 @@ void stbc_scheme_release(stbc_scheme* scheme);
 /* The floats that a segment takes: a multiple of 8. */
 size_t stbc_scheme_size(const stbc_scheme* scheme, size_t n_codewords);
 
-/* Adds a reception of `count` codewords from `first` on. `empty` promises that they have none yet. */
+/* Adds a reception of `count` codewords from `first` on. `empty` promises that they have none yet.
+ */
 void stbc_scheme_add(const stbc_scheme* scheme, stbc_segment segment, size_t first, size_t count,
                      const stbc_reception* reception, bool empty);
 
-/* The most bits that the segment could carry; infinite where detecting costs less than asking. */
+/* The most bits that the segment could carry. */
 double stbc_scheme_information(const stbc_scheme* scheme, stbc_segment segment);
 
-void stbc_scheme_llrs(const stbc_scheme* scheme, stbc_detector* detector, stbc_segment segment, float* llrs);
+void stbc_scheme_llrs(const stbc_scheme* scheme, stbc_detector* detector, stbc_segment segment,
+                      float* llrs);
 
 /* The general detector's part of a receiver's settings. */
 stbc_detector_config stbc_scheme_detector(const stbc_packet_receiver_config* config);

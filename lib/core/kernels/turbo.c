@@ -2,6 +2,8 @@
 /* The plain reference for the turbo recursions, and the choice among the variants. */
 #include "kernels/turbo.h"
 
+#include <math.h>
+
 #define EACH_LANE(i) for (size_t i = 0; (i) < STBC_TURBO_LANES; (i)++)
 
 /* The branch from `state` that shifts `fed` into the register. */
@@ -121,7 +123,28 @@ static void sweep(const stbc_turbo_pass* pass, stbc_turbo_metrics* alpha,
     }
 }
 
-const stbc_turbo_kernels stbc_turbo_generic = {forward, backward, sweep};
+void stbc_turbo_quantise(const float* llr, size_t n, float scale, int16_t* values) {
+    const float limit = STBC_TURBO_CHANNEL_MAX;
+    const float rounder = 0x1.8p23F; /* a sum with this has no bits left for a fraction */
+    for (size_t k = 0; k < n; k++) {
+        float value = llr[k] * scale;
+        value = isnan(value) ? 0 : value;
+        value = value < limit ? value : limit;
+        value = value > -limit ? value : -limit;
+        value += rounder;
+        values[k] = (int16_t)(int32_t)(value - rounder);
+    }
+}
+
+void stbc_turbo_gather(const int16_t* from, const uint16_t* source, size_t steps,
+                       stbc_turbo_row* to) {
+    for (size_t k = 0; k < steps; k++, source += STBC_TURBO_LANES)
+#pragma GCC unroll 16
+        EACH_LANE(i) to[k].lane[i] = from[source[i]];
+}
+
+const stbc_turbo_kernels stbc_turbo_generic = {forward, backward, sweep, stbc_turbo_quantise,
+                                               stbc_turbo_gather};
 
 const stbc_turbo_kernels* stbc_turbo_kernels_for(stbc_isa isa) {
     switch (isa) {

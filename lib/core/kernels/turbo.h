@@ -49,9 +49,18 @@ typedef struct {
     stbc_turbo_recursion* backward;
     /* Carries `alpha` forward and `beta` backward, and writes the pass's outputs. */
     void (*sweep)(const stbc_turbo_pass* pass, stbc_turbo_metrics* alpha, stbc_turbo_metrics* beta);
+    /* Scales LLRs, limits them to STBC_TURBO_CHANNEL_MAX and rounds to even. NaN becomes 0. */
+    void (*quantise)(const float* llr, size_t n, float scale, int16_t* values);
+    /* Fills `steps` rows: their cell i is from[source[i]]. */
+    void (*gather)(const int16_t* from, const uint16_t* source, size_t steps, stbc_turbo_row* to);
 } stbc_turbo_kernels;
 
 extern const stbc_turbo_kernels stbc_turbo_generic, stbc_turbo_avx2, stbc_turbo_neon;
+
+/* The plain kernels, for what a variant does not do better. */
+void stbc_turbo_quantise(const float* llr, size_t n, float scale, int16_t* values);
+void stbc_turbo_gather(const int16_t* from, const uint16_t* source, size_t steps,
+                       stbc_turbo_row* to);
 
 /* `isa` has been resolved. All variants give the same numbers. */
 const stbc_turbo_kernels* stbc_turbo_kernels_for(stbc_isa isa);
