@@ -1,9 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // The Radio Channel block.
 #include "channel_support.h"
+#include "input_end.h"
 
-#include <gnuradio/block_detail.h>
-#include <gnuradio/buffer_reader.h>
 #include <gnuradio/io_signature.h>
 #include <gnuradio/stbc/radio_channel.h>
 
@@ -60,7 +59,7 @@ public:
     }
 
     void forecast(int, gr_vector_int& required) override {
-        const bool has_output = d_segment && (can_give() || input_has_ended());
+        const bool has_output = d_segment && (can_give() || input_has_ended(*this));
         std::fill(required.begin(), required.end(), has_output ? 0 : 1);
     }
 
@@ -71,7 +70,7 @@ public:
             const size_t available = *std::min_element(n_in.begin(), n_in.end());
             if (available > 0) {
                 consume_each(static_cast<int>(take(in, available)));
-            } else if (d_segment && input_has_ended()) {
+            } else if (d_segment && input_has_ended(*this)) {
                 close();
             }
         }
@@ -81,17 +80,6 @@ public:
 private:
     bool can_give() const {
         return d_segment->total || (!d_segment->measuring && !d_held[0].empty());
-    }
-
-    bool input_has_ended() const {
-        for (size_t t = 0; t < d_n_tx; t++) {
-            const auto reader = detail()->input(t);
-            const gr::thread::scoped_lock lock(*reader->mutex());
-            if (reader->done() && reader->items_available() == 0) {
-                return true;
-            }
-        }
-        return false;
     }
 
     void open(std::optional<uint64_t> length) {

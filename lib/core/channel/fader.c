@@ -32,7 +32,7 @@ struct stbc_fader {
 
     int64_t cached; /* the group of block fades, or the segment between knots, that is at hand */
     stbc_cf group[GROUP_GAINS];
-    stbc_cf knots[4][MAX_PATHS]; /* H at the two knots on each side of the segment */
+    stbc_cf knots[4][MAX_PATHS]; /* H at the two knots on each side of the segment, in a ring */
     float cubic[4][2 * MAX_PATHS];
     int64_t origin_slot; /* Doppler time runs on evenly from this slot and knot */
     double origin_knot;
@@ -116,7 +116,7 @@ static void set_directions(stbc_fader* f) {
         size_t rank = 0;
         for (size_t bit = 0; bit < 3; bit++)
             rank = (4 * rank) + (2 * ((t >> bit) & 1)) + ((r >> bit) & 1);
-        stbc_jakes_init(&f->jakes[i], fmod(common + ((double)rank / MAX_PATHS), 1));
+        stbc_jakes_init(&f->jakes[i], fmod(common + ((double)rank / MAX_PATHS), 1), f->random.isa);
     }
 }
 
@@ -167,10 +167,10 @@ static void draw_scatter(stbc_fader* f, uint64_t index, stbc_cf* out, size_t n) 
  * average over, so there the waves are equally strong, which makes the mean power exactly 1. */
 static void start_waves(stbc_fader* f) {
     for (size_t i = 0; i < f->n_paths; i++) {
-        stbc_cf amplitudes[STBC_JAKES_WAVES];
+        stbc_cf amplitudes[STBC_WAVES];
         const size_t path = (STBC_MAX_RX * (i / f->paths.n_rx)) + (i % f->paths.n_rx);
-        draw_scatter(f, path, amplitudes, STBC_JAKES_WAVES);
-        for (size_t w = 0; !f->occasion.burst && w < STBC_JAKES_WAVES; w++)
+        draw_scatter(f, path, amplitudes, STBC_WAVES);
+        for (size_t w = 0; !f->occasion.burst && w < STBC_WAVES; w++)
             amplitudes[w] = stbc_phasor(cargf(amplitudes[w]) / (2 * STBC_PI));
         stbc_jakes_start(&f->jakes[i], amplitudes);
     }
@@ -234,21 +234,20 @@ static const stbc_cf* block_fades(stbc_fader* f, int64_t fade, size_t* count) {
 /* Fits a cubic through knots `segment` to `segment` + 3, for use between the middle two. */
 static void enter_segment(stbc_fader* f, int64_t segment) {
     const int64_t moved = segment - f->cached;
-    for (int64_t k = 0; k < 4; k++) {
-        if (moved > 0 && k + moved < 4) {
-            memcpy(f->knots[k], f->knots[k + moved], f->n_paths * sizeof(stbc_cf));
-            continue;
-        }
+    for (int64_t k = segment + (moved > 0 && moved < 4 ? 4 - moved : 0); k < segment + 4; k++) {
         for (size_t i = 0; i < f->n_paths; i++)
-            f->knots[k][i] = stbc_jakes_at(&f->jakes[i], segment + k);
-        shape(f, f->knots[k], f->n_paths);
+            stbc_jakes_at(&f->jakes[i], k, &f->knots[k % 4][i]);
+        shape(f, f->knots[k % 4], f->n_paths);
     }
     f->cached = segment;
+    const float* knots[4];
+    for (int64_t k = 0; k < 4; k++)
+        knots[k] = (const float*)f->knots[(segment + k) % 4];
     for (size_t i = 0; i < 2 * f->n_paths; i++) {
-        const float before = ((const float*)f->knots[0])[i];
-        const float start = ((const float*)f->knots[1])[i];
-        const float end = ((const float*)f->knots[2])[i];
-        const float after = ((const float*)f->knots[3])[i];
+        const float before = knots[0][i];
+        const float start = knots[1][i];
+        const float end = knots[2][i];
+        const float after = knots[3][i];
         f->cubic[0][i] = start;
         f->cubic[2][i] = ((before + end) / 2) - start;
         f->cubic[3][i] = ((after - before) / 6) + ((start - end) / 2);

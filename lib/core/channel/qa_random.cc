@@ -4,6 +4,7 @@
 #include "kernels/channel.h"
 
 #include <array>
+#include <cstring>
 
 using namespace qa;
 
@@ -17,6 +18,7 @@ class qa_random : public CppUnit::TestFixture {
     CPPUNIT_TEST(pieces_and_instruction_sets_agree);
     CPPUNIT_TEST(mixing_matches_the_reference);
     CPPUNIT_TEST(interpolation_matches_the_reference);
+    CPPUNIT_TEST(turning_waves_matches_the_reference);
     CPPUNIT_TEST_SUITE_END();
 
     // From state (1, 2, 3, 4), by hand: rotl(1 + 4, 23) + 1; the state is then (7, 0, 262146,
@@ -178,6 +180,20 @@ class qa_random : public CppUnit::TestFixture {
             }
             QA_NEAR(0, largest_difference(y.front(), y.back()), 2e-5);
         }
+    }
+
+    void turning_waves_matches_the_reference() {
+        antennas results;
+        for (const auto isa : instruction_sets()) {
+            std::array<stbc_waves, 2> waves{};
+            std::memcpy(waves.data(), noise(1, size_t{2} * STBC_WAVES)[0].data(), sizeof waves);
+            stbc_channel_kernels_for(isa)->turn_waves(waves.data(), &waves[1],
+                                                      results.emplace_back(1).data());
+            for (size_t w = 0; w < STBC_WAVES; w++) {
+                results.back().emplace_back(waves[0].re[w], waves[0].im[w]);
+            }
+        }
+        QA_NEAR(0, largest_difference(results.front(), results.back()), 1e-5);
     }
 };
 

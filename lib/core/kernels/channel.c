@@ -11,9 +11,10 @@ static uint64_t rotate_left(uint64_t x, int bits) {
     return (x << bits) | (x >> (64 - bits));
 }
 
-/* One step of xoshiro256++ (Blackman and Vigna), whose words lie four apart. */
-static uint64_t next_word(uint64_t* s) {
-    const uint64_t word = rotate_left(s[0] + s[12], 23) + s[0];
+/* One step of xoshiro256+ (Blackman and Vigna), whose words lie four apart. Its lowest bits are
+ * weak, which does not matter to a floating-point number. */
+static uint64_t next_sum(uint64_t* s) {
+    const uint64_t sum = s[0] + s[12];
     const uint64_t shifted = s[4] << 17;
     s[8] ^= s[0];
     s[12] ^= s[4];
@@ -21,7 +22,13 @@ static uint64_t next_word(uint64_t* s) {
     s[0] ^= s[12];
     s[8] ^= shifted;
     s[12] = rotate_left(s[12], 45);
-    return word;
+    return sum;
+}
+
+/* xoshiro256++: the same step, with every bit sound. */
+static uint64_t next_word(uint64_t* s) {
+    const uint64_t first = s[0];
+    return rotate_left(next_sum(s), 23) + first;
 }
 
 static void random_blocks(uint64_t* state, uint8_t* bytes, size_t n_blocks) {
@@ -32,11 +39,11 @@ static void random_blocks(uint64_t* state, uint8_t* bytes, size_t n_blocks) {
     }
 }
 
-/* Box-Muller: 31 bits give an exponential power, and 32 a phase. */
+/* Box-Muller: 31 bits give an exponential power, one a sign, and 31 a phase in half a circle. */
 static stbc_cf gaussian(uint32_t power_bits, uint32_t phase_bits, float scale) {
     const float uniform = ((float)(power_bits >> 1) + 0.5F) * 0x1p-31F;
-    const float radius = sqrtf(-logf(uniform));
-    const float angle = (float)(int32_t)phase_bits * (float)(STBC_PI * 0x1p-31);
+    const float radius = (phase_bits >> 31 ? -1.0F : 1.0F) * sqrtf(-logf(uniform));
+    const float angle = (float)(int32_t)(phase_bits << 1) * (float)(STBC_PI * 0x1p-32);
     return CMPLXF(radius * cosf(angle) * scale, radius * sinf(angle) * scale);
 }
 
@@ -45,8 +52,8 @@ static void noise_blocks(uint64_t* state, float scale, bool add, stbc_cf* out, s
         /* Stored before it is added, so that no compiler fuses the product with the sum. */
         volatile stbc_cf noise[STBC_NOISE_BLOCK];
         for (size_t g = 0; g < 4; g++) {
-            const uint64_t power = next_word(state + g);
-            const uint64_t phase = next_word(state + g);
+            const uint64_t power = next_sum(state + g);
+            const uint64_t phase = next_sum(state + g);
             /* Generators 0, 2, 1, 3: the order in which vector code interleaves for free. */
             const size_t at = (4 * (g % 2)) + (2 * (g / 2));
             noise[at] = gaussian((uint32_t)power, (uint32_t)phase, scale);
@@ -83,8 +90,20 @@ static void interpolate(const stbc_interpolator* filter, const stbc_cf* in, uint
     }
 }
 
+static void turn_waves(stbc_waves* value, const stbc_waves* turn, stbc_cf* sum) {
+    stbc_cf total = 0;
+    for (size_t w = 0; w < STBC_WAVES; w++) {
+        const stbc_cf wave = CMPLXF(value->re[w], value->im[w]) * CMPLXF(turn->re[w], turn->im[w]);
+        value->re[w] = crealf(wave);
+        value->im[w] = cimagf(wave);
+        total += wave;
+    }
+    *sum = total;
+}
+
 const stbc_channel_kernels* stbc_channel_kernels_for(stbc_isa isa) {
-    static const stbc_channel_kernels generic = {random_blocks, noise_blocks, mix, interpolate};
+    static const stbc_channel_kernels generic = {random_blocks, noise_blocks, mix, interpolate,
+                                                 turn_waves};
 #ifdef STBC_HAVE_AVX2
     if (isa == STBC_ISA_AVX2)
         return &stbc_channel_kernels_avx2;

@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-3.0-or-later */
-/* Kernels of the simulated channels: random words, Gaussian noise, mixing and interpolation.
+/* Kernels of the simulated channels: random words, Gaussian noise, mixing, interpolation, waves.
  * Within one instruction set, a sample's value never depends on its place in a call. */
 #ifndef STBC_KERNELS_CHANNEL_H
 #define STBC_KERNELS_CHANNEL_H
@@ -13,6 +13,12 @@ STBC_BEGIN_DECLS
 #define STBC_INTERPOLATOR_TAPS 48
 #define STBC_INTERPOLATOR_PHASE_BITS 7
 #define STBC_INTERPOLATOR_PHASES (1 << STBC_INTERPOLATOR_PHASE_BITS)
+
+#define STBC_WAVES 64 /* in a path with Doppler fading */
+
+typedef struct {
+    float re[STBC_WAVES], im[STBC_WAVES];
+} stbc_waves;
 
 /* A filter for each fraction of a sample from 0 to 1. Each tap is there twice, for I and Q. */
 typedef struct {
@@ -41,6 +47,9 @@ typedef struct {
      * in[floor(p)] on, with taps blended from the two filters nearest to p's fraction. */
     void (*interpolate)(const stbc_interpolator* filter, const stbc_cf* in, uint64_t position,
                         uint64_t step, stbc_cf* out, size_t n);
+
+    /* Multiplies each wave by its turn, and writes their new sum. */
+    void (*turn_waves)(stbc_waves* value, const stbc_waves* turn, stbc_cf* sum);
 } stbc_channel_kernels;
 
 extern const stbc_channel_kernels stbc_channel_kernels_avx2;

@@ -19,9 +19,9 @@ INLINE __m256i rotate_left(__m256i x, int bits) {
     return _mm256_or_si256(_mm256_slli_epi64(x, bits), _mm256_srli_epi64(x, 64 - bits));
 }
 
-INLINE __m256i next_words(generators* g) {
+INLINE __m256i next_sums(generators* g) {
     __m256i* s = g->word;
-    const __m256i words = _mm256_add_epi64(rotate_left(_mm256_add_epi64(s[0], s[3]), 23), s[0]);
+    const __m256i sums = _mm256_add_epi64(s[0], s[3]);
     const __m256i shifted = _mm256_slli_epi64(s[1], 17);
     s[2] = _mm256_xor_si256(s[2], s[0]);
     s[3] = _mm256_xor_si256(s[3], s[1]);
@@ -29,7 +29,12 @@ INLINE __m256i next_words(generators* g) {
     s[0] = _mm256_xor_si256(s[0], s[3]);
     s[2] = _mm256_xor_si256(s[2], shifted);
     s[3] = rotate_left(s[3], 45);
-    return words;
+    return sums;
+}
+
+INLINE __m256i next_words(generators* g) {
+    const __m256i first = g->word[0];
+    return _mm256_add_epi64(rotate_left(next_sums(g), 23), first);
 }
 
 INLINE generators load_generators(const uint64_t* state) {
@@ -39,8 +44,11 @@ INLINE generators load_generators(const uint64_t* state) {
 }
 
 INLINE void store_generators(uint64_t* state, generators g) {
-    for (size_t w = 0; w < 4; w++)
-        _mm256_storeu_si256((__m256i*)state + w, g.word[w]);
+    __m256i* s = (__m256i*)state; /* no loop, or GCC keeps the words in memory throughout */
+    _mm256_storeu_si256(s, g.word[0]);
+    _mm256_storeu_si256(s + 1, g.word[1]);
+    _mm256_storeu_si256(s + 2, g.word[2]);
+    _mm256_storeu_si256(s + 3, g.word[3]);
 }
 
 static void random_blocks(uint64_t* state, uint8_t* bytes, size_t n_blocks) {
@@ -66,15 +74,14 @@ INLINE __m256 exponential(__m256i bits) {
     const __m256 s = _mm256_div_ps(_mm256_sub_ps(one, m), _mm256_add_ps(one, m));
     const __m256 s2 = _mm256_mul_ps(s, s);
     const __m256 series =
-        horner(horner(horner(_mm256_set1_ps(2.0F / 7), s2, 2.0F / 5), s2, 2.0F / 3), s2, 2);
+        horner(horner(_mm256_set1_ps(0.41297711F), s2, 0.66652178F), s2, 2.00000024F);
     return _mm256_fmadd_ps(_mm256_cvtepi32_ps(e), _mm256_set1_ps(-0.69314718056F),
                            _mm256_mul_ps(s, series));
 }
 
 /* Eight samples. The phase is a half turn or none, plus x within a quarter turn of zero. */
 INLINE void polar(__m256 power, __m256i phase, __m256 scale, __m256* first, __m256* second) {
-    const __m256i half_turn = _mm256_and_si256(_mm256_xor_si256(phase, _mm256_slli_epi32(phase, 1)),
-                                               _mm256_set1_epi32(INT32_MIN));
+    const __m256i half_turn = _mm256_and_si256(phase, _mm256_set1_epi32(INT32_MIN));
     const __m256 radius = _mm256_xor_ps(_mm256_sqrt_ps(power), _mm256_castsi256_ps(half_turn));
     const __m256 x = _mm256_mul_ps(_mm256_cvtepi32_ps(_mm256_slli_epi32(phase, 1)),
                                    _mm256_set1_ps((float)(STBC_PI * 0x1p-32)));
@@ -94,16 +101,17 @@ INLINE void polar(__m256 power, __m256i phase, __m256 scale, __m256* first, __m2
 /* Two passes over a batch: one long chain of operations would fill the processor's queues. */
 static void noise_blocks(uint64_t* state, float scale, bool add, stbc_cf* out, size_t n_blocks) {
     enum { BATCH = 32 };
-    generators g = load_generators(state);
     float* y = (float*)out;
     for (size_t done = 0; done < n_blocks; done += BATCH) {
         const size_t n = stbc_min(BATCH, n_blocks - done);
         __m256 power[BATCH];
         __m256i phase[BATCH];
+        generators g = load_generators(state);
         for (size_t i = 0; i < n; i++) {
-            power[i] = exponential(next_words(&g));
-            phase[i] = next_words(&g);
+            power[i] = exponential(next_sums(&g));
+            phase[i] = next_sums(&g);
         }
+        store_generators(state, g);
         for (size_t i = 0; i < n; i++, y += 16) {
             __m256 first;
             __m256 second;
@@ -116,7 +124,6 @@ static void noise_blocks(uint64_t* state, float scale, bool add, stbc_cf* out, s
             _mm256_storeu_ps(y + 8, second);
         }
     }
-    store_generators(state, g);
 }
 
 INLINE __m256 broadcast_sample(const stbc_cf* at) {
@@ -182,6 +189,12 @@ static void mix(const stbc_cf* const* in, size_t n_inputs, stbc_mix_gains gains,
     }
 }
 
+INLINE void add_four(__m256 samples, stbc_cf* sum) {
+    const __m128 two =
+        _mm_add_ps(_mm256_castps256_ps128(samples), _mm256_extractf128_ps(samples, 1));
+    _mm_storeu_si64(sum, _mm_castps_si128(_mm_add_ps(two, _mm_movehl_ps(two, two))));
+}
+
 static void interpolate(const stbc_interpolator* filter, const stbc_cf* in, uint64_t position,
                         uint64_t step, stbc_cf* out, size_t n) {
     for (size_t i = 0; i < n; i++, position += step) {
@@ -195,12 +208,29 @@ static void interpolate(const stbc_interpolator* filter, const stbc_cf* in, uint
             lower = _mm256_fmadd_ps(v, _mm256_loadu_ps(filter->taps[phase] + k), lower);
             upper = _mm256_fmadd_ps(v, _mm256_loadu_ps(filter->taps[phase + 1] + k), upper);
         }
-        const __m256 sum =
-            _mm256_fmadd_ps(_mm256_sub_ps(upper, lower), _mm256_set1_ps(blend), lower);
-        const __m128 half = _mm_add_ps(_mm256_castps256_ps128(sum), _mm256_extractf128_ps(sum, 1));
-        _mm_storeu_si64(out + i, _mm_castps_si128(_mm_add_ps(half, _mm_movehl_ps(half, half))));
+        add_four(_mm256_fmadd_ps(_mm256_sub_ps(upper, lower), _mm256_set1_ps(blend), lower),
+                 out + i);
     }
 }
 
+static void turn_waves(stbc_waves* value, const stbc_waves* turn, stbc_cf* sum) {
+    __m256 sum_re = _mm256_setzero_ps();
+    __m256 sum_im = _mm256_setzero_ps();
+    for (size_t w = 0; w < STBC_WAVES; w += 8) {
+        const __m256 re = _mm256_loadu_ps(value->re + w);
+        const __m256 im = _mm256_loadu_ps(value->im + w);
+        const __m256 cosine = _mm256_loadu_ps(turn->re + w);
+        const __m256 sine = _mm256_loadu_ps(turn->im + w);
+        const __m256 new_re = _mm256_fmsub_ps(re, cosine, _mm256_mul_ps(im, sine));
+        const __m256 new_im = _mm256_fmadd_ps(re, sine, _mm256_mul_ps(im, cosine));
+        _mm256_storeu_ps(value->re + w, new_re);
+        _mm256_storeu_ps(value->im + w, new_im);
+        sum_re = _mm256_add_ps(sum_re, new_re);
+        sum_im = _mm256_add_ps(sum_im, new_im);
+    }
+    add_four(_mm256_add_ps(_mm256_unpacklo_ps(sum_re, sum_im), _mm256_unpackhi_ps(sum_re, sum_im)),
+             sum);
+}
+
 const stbc_channel_kernels stbc_channel_kernels_avx2 = {random_blocks, noise_blocks, mix,
-                                                        interpolate};
+                                                        interpolate, turn_waves};
