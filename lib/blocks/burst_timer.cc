@@ -3,6 +3,7 @@
 //
 // USRP Sink starts its channels together only on a timed burst, and gives a burst without a time
 // the end time of the one before, which is past after any pause. So every burst gets `tx_time`.
+#include "input_end.h"
 #include "support.h"
 #include "tags.h"
 
@@ -22,7 +23,7 @@ namespace {
 
 using host_clock = std::chrono::steady_clock;
 
-constexpr auto tick = std::chrono::milliseconds(5);
+constexpr std::chrono::duration<double> tick(0.005);
 constexpr int64_t gap = 16; // samples between bursts, for the FPGA to end one and arm the next
 constexpr double settling = 0.15; // seconds; USRP Source starts to listen 0.1 s after its flowgraph
 constexpr double largest_buffer = 1 << 21;
@@ -106,10 +107,12 @@ public:
                      gr_vector_void_star& out) override {
         const int ready = *std::min_element(available.begin(), available.end());
         const bool starting = d_left == 0 && ready > 0;
-        if ((starting || host_clock::now() >= d_next_tick) && !read_clock()) {
+        // Reading the clock is a round trip to the radio. A burst that joins a queue needs none.
+        const bool queued = d_now && d_free.time() > *d_now + d_lead + 2 * tick.count();
+        if (((starting && !queued) || host_clock::now() >= d_next_tick) && !read_clock()) {
             return WORK_DONE;
         }
-        if (ready == 0 && input_has_ended() && d_now.value_or(0) >= d_free.time()) {
+        if (ready == 0 && input_has_ended(*this) && d_now.value_or(0) >= d_free.time()) {
             d_finished = true;
             return WORK_DONE; // no sooner: closing the device would cut off the bursts it holds
         }
@@ -128,17 +131,6 @@ private:
         uint64_t item; // of the output
         double time;
     };
-
-    bool input_has_ended() {
-        for (int port = 0; port < detail()->ninputs(); port++) {
-            const auto reader = detail()->input(port);
-            const gr::thread::scoped_lock guard(*reader->mutex());
-            if (reader->done() && reader->items_available() == 0) {
-                return true;
-            }
-        }
-        return false;
-    }
 
     /// The earliest start of any burst, booked or not, that the sink has not begun to take.
     double horizon(double now) {
@@ -171,7 +163,8 @@ private:
                 d_clock.promise(earliest);
             }
             if (host_clock::now() >= d_next_tick) {
-                d_next_tick = host_clock::now() + tick;
+                d_next_tick =
+                    host_clock::now() + std::chrono::duration_cast<host_clock::duration>(tick);
                 message_port_pub(d_time_port, pmt::from_double(now));
             }
             return true;

@@ -5,6 +5,8 @@
 #include <gnuradio/io_signature.h>
 #include <gnuradio/stbc/link_monitor.h>
 
+#include <algorithm>
+#include <array>
 #include <mutex>
 #include <utility>
 
@@ -16,7 +18,7 @@ constexpr size_t most_totals = 1024;
 /// The event in a message from USRP Sink, which is (uhd_async_msg . dictionary); or null.
 const char* sink_event(const pmt::pmt_t& report) {
     const pmt::pmt_t codes = field(report, "event_code");
-    if (!pmt::is_pair(codes) || to_number(field(report, "channel")).value_or(0) != 0) {
+    if (!pmt::is_pair(codes)) {
         return nullptr;
     }
     const std::string code = to_text(pmt::car(codes)).value_or("");
@@ -92,6 +94,18 @@ private:
         if (!pmt::is_pair(message) || !pmt::eq(pmt::car(message), pmt::mp("uhd_async_msg"))) {
             add(message);
         } else if (const char* event = sink_event(pmt::cdr(message))) {
+            add_once(event, to_number(field(pmt::cdr(message), "channel")).value_or(0));
+        }
+    }
+
+    /// Each channel reports for itself, and on a B210 by the number of its front end, so channel 0
+    /// may be silent. An event counts when its channel has had more of them than any other.
+    void add_once(const char* event, double channel) {
+        std::unique_lock guard(d_mutex);
+        auto& counts = d_reports[event];
+        const uint64_t most = *std::max_element(counts.begin(), counts.end());
+        if (++counts.at(size_t(std::clamp(channel, 0.0, STBC_MAX_TX - 1.0))) > most) {
+            guard.unlock();
             add(make_status(event));
         }
     }
@@ -120,6 +134,7 @@ private:
     const pmt::pmt_t d_status = pmt::mp("status");
     std::mutex d_mutex;
     std::map<std::string, total> d_totals;
+    std::map<std::string, std::array<uint64_t, STBC_MAX_TX>> d_reports;
     std::vector<tag_t> d_tags;
 };
 

@@ -2,6 +2,7 @@
 """Space-time block coding for GNU Radio: codes, detectors, channels, a burst modem and STAR."""
 
 from . import stbc_python as _native
+from .feeders import mode_cycler, newest_pdu, pattern_source  # noqa: F401
 from .link import receiver, transmitter  # noqa: F401
 from . import virtual_usrp
 from .names import is_one_of  # noqa: F401

@@ -14,7 +14,7 @@ namespace gr::stbc {
  * This block takes them all, in bounded memory.
  *
  * Message in, `status`: any status dictionaries, and the `async_msgs` of USRP Sink. Those become
- * the events `late`, `underflow` and `seq_error`, counted on channel 0.
+ * the events `late`, `underflow` and `seq_error`, counted once for all channels.
  *
  * Stream in, optional: one output of USRP Source. Every `rx_time` tag but the first becomes the
  * event `overflow`. */

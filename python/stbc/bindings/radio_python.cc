@@ -4,6 +4,7 @@
 
 #include <gnuradio/stbc/burst_timer.h>
 #include <gnuradio/stbc/link_monitor.h>
+#include <gnuradio/stbc/pattern_meter.h>
 #include <pybind11/functional.h>
 #include <pybind11/stl.h>
 
@@ -45,6 +46,21 @@ each burst's header fields with `start` and `time` (its end), and `time` gives t
              "Whether the input has ended and its last burst has left the radio.")
         .def("counters", &burst_timer::counters,
              "The `bursts` sent, their `samples`, and the `stray` samples that were in none.");
+
+    block_class<pattern_meter>(m, "pattern_meter",
+                               R"(Counts bit errors before FEC in the bursts of `pattern_source`.
+
+Its streams and arguments are those of `star_receiver`. For the first round of each packet, the
+message port `status` gives the event pattern, with the header's fields, `bits` and `errors`.)")
+        .def(py::init([](int n_rx, int max_tx, py::handle code, py::handle mod,
+                         const std::string& detector, double max_lag) {
+                 return pattern_meter::make(
+                     n_rx, max_tx, code.is_none() ? std::nullopt : std::optional(to_code(code)),
+                     mod.is_none() ? std::nullopt : std::optional(to_alphabet(mod)), detector,
+                     max_lag);
+             }),
+             "n_rx"_a = 2, "max_tx"_a = 2, "code"_a = py::none(), "mod"_a = py::none(),
+             "detector"_a = "auto", "max_lag"_a = 1.0);
 
     block_class<link_monitor>(m, "link_monitor",
                               R"(Adds up the messages on `status`, for a program that polls.

@@ -7,8 +7,7 @@ from gnuradio import gr, stbc
 
 from .. import flowgraph
 from . import options, output, rx_radio, transfer
-
-MAX_ANTENNAS = 4
+from .radio_node import MAX_ANTENNAS
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -32,16 +31,18 @@ def run(args: argparse.Namespace) -> int:
         raise ValueError("give one source: --from REC, or --args for a USRP")
     if args.recordings is None:
         return rx_radio.run(args)
-    if args.out is None:
+    rx_radio.refuse_options(args)
+    if args.out is None and not args.pattern:
         raise ValueError("name the file to write with --out FILE")
-    return replay(stbc.Recording(args.recordings, args.format), args)
+    recording = stbc.Recording(args.recordings, args.format)
+    if recording.n_channels > MAX_ANTENNAS:
+        raise ValueError(f"the receiver takes 1 to {MAX_ANTENNAS} antennas, and these files hold "
+                         f"{recording.n_channels} (one a raw file, or core:num_channels)")
+    return (rx_radio.measure if args.pattern or args.log else replay)(recording, args)
 
 
 def replay(recording: stbc.Recording, args: argparse.Namespace) -> int:
     output.check_output(args.out, [*recording.paths, args.code, args.mod])
-    if recording.n_channels > MAX_ANTENNAS:
-        raise ValueError(f"the receiver takes 1 to {MAX_ANTENNAS} antennas, and these files hold "
-                         f"{recording.n_channels} (one a raw file, or core:num_channels)")
     code, mod = options.code_and_mod(args.code or "alamouti", args.mod)
     graph = gr.top_block("stbc rx")
     source = recording.source(tail=1024)  # in case it ends inside the last burst's padding

@@ -30,6 +30,7 @@ def run(args: argparse.Namespace) -> int:
         raise ValueError("give one destination: --to REC.sigmf-meta, or --args for a USRP")
     if args.to is None:
         return tx_radio.run(args)
+    tx_radio.refuse_options(args)
     if args.file is None:
         raise ValueError("name the FILE to send")
     if args.arq != "none":
