@@ -140,7 +140,7 @@ static void factorise_lanes(lanes* a, int n, const lanes* load) {
 }
 
 static double information(const float* block, int n) {
-    _Alignas(32) lanes a[STBC_ENTRIES], load[STBC_AXES];
+    _Alignas(32) lanes a[STBC_ENTRIES], load[STBC_AXES] = {{0}};
     for (int i = 0; i < n; i++) {
         load[i] = lanes_of(1);
         for (int j = 0; j <= i; j++) {
@@ -194,7 +194,7 @@ static void partition(const float* block, int n, const uint32_t* links,
 static void equalise(const float* block, int n, const uint32_t* links, const float* load,
                      float* diagonal) {
     const lanes* in = (const lanes*)block;
-    _Alignas(32) lanes a[STBC_ENTRIES], loads[STBC_AXES], w[STBC_AXES], inverse[STBC_AXES];
+    _Alignas(32) lanes a[STBC_ENTRIES], loads[STBC_AXES] = {{0}}, w[STBC_AXES], inverse[STBC_AXES];
     for (int i = 0; i < n; i++) {
         for (int j = 0; j <= i; j++) {
             a[stbc_g_entry(i, j)] = links[i] && links[j] ? in[stbc_g_entry(i, j)] : lanes_of(0);
@@ -219,8 +219,8 @@ static void equalise(const float* block, int n, const uint32_t* links, const flo
             estimate = lanes_fma(column[i] * inverse[i], w[i], estimate);
             out[stbc_g_entry(i, k)] = lanes_of(0);
         }
-        const lanes g = lanes_min(lanes_max(1.0F / p - loads[k], lanes_of(0)),
-                                  in[stbc_g_entry(k, k)]);
+        const lanes g =
+            lanes_min(lanes_max(1.0F / p - loads[k], lanes_of(0)), in[stbc_g_entry(k, k)]);
         lanes trust = lanes_of(1);
         if (load[k] == 0) { /* if the load is what holds P up, G cannot separate this coordinate */
             trust = lanes_select(lanes_less(lanes_of(0.01F), loads[k] * p),
