@@ -15,7 +15,8 @@
 #include <stbc/packet.h>
 
 #define STBC_MAX_QUEUE 4096 /* packets that wait for their first transmission */
-#define STBC_MAX_NOTICES 8  /* tries to tell the receiver of packets that were given up */
+#define STBC_DEFAULT_QUEUE 1024
+#define STBC_MAX_NOTICES 8 /* tries to tell the receiver of packets that were given up */
 #define STBC_MAX_LATE 4096 /* packets by which a burst or feedback may be late and known as old */
 
 STBC_BEGIN_DECLS
@@ -41,7 +42,7 @@ typedef struct {
     stbc_arq arq;        /* default STAR */
     unsigned max_rounds; /* 1 to STBC_MAX_ROUNDS; default 4 */
     unsigned processes;  /* packets being tried at once, 1 to STBC_MAX_WINDOW; default 8 */
-    unsigned queue;      /* 1 to STBC_MAX_QUEUE; default 64 */
+    unsigned queue;      /* 1 to STBC_MAX_QUEUE; default STBC_DEFAULT_QUEUE */
     unsigned max_bytes;  /* 1 to STBC_MAX_BYTES, the default */
     /* A burst counts as lost this long after it was sent, or after the last feedback about an
      * earlier one if that came later. 1e-6 to 1e6; default 0.5. */
@@ -76,7 +77,7 @@ typedef struct {
     const uint8_t* payload; /* valid until the next offer */
 } stbc_transmission;
 
-/* It takes (queue + 64) x (max_bytes + 100) bytes, and allocates nothing after create. */
+/* It takes at most (queue + 64) x (max_bytes + 100) bytes, and allocates nothing after create. */
 typedef struct stbc_sender stbc_sender;
 
 STBC_API stbc_sender_config stbc_sender_defaults(void);

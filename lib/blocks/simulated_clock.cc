@@ -28,7 +28,11 @@ public:
           d_sample_rate(sample_rate), d_modem(modem) {
         message_port_register_out(d_time_port);
         message_port_register_out(d_sent);
-        listen("waiting", [this](const pmt::pmt_t& message) { d_waiting = message; });
+        listen("waiting", [this](const pmt::pmt_t& message) {
+            d_waiting = {to_count(field(message, "bursts")),
+                         to_number(field(message, "time")).value_or(NAN),
+                         to_number(field(message, "until")).value_or(0)};
+        });
         listen("answered", [this](const pmt::pmt_t& message) { d_answered = to_count(message); });
         listen("progress", [this](const pmt::pmt_t& message) {
             const progress made{to_count(field(message, "samples")),
@@ -58,12 +62,11 @@ public:
             const uint64_t end = tag.offset + (lengths.empty() ? 0 : to_count(lengths[0].value));
             d_ends.push_back(end);
             d_seen++;
-            message_port_pub(d_sent,
-                             with_fields(pmt::make_dict(),
-                                         {{"transfer", field(tag.value, "transfer")},
-                                          {"sequence", field(tag.value, "sequence")},
-                                          {"round", field(tag.value, "round")},
-                                          {"time", pmt::from_double(time_at(end))}}));
+            message_port_pub(d_sent, with_new_fields(pmt::make_dict(),
+                                                     {{"transfer", field(tag.value, "transfer")},
+                                                      {"sequence", field(tag.value, "sequence")},
+                                                      {"round", field(tag.value, "round")},
+                                                      {"time", pmt::from_double(time_at(end))}}));
         }
         tick();
         return noutput_items;
@@ -73,6 +76,12 @@ private:
     struct progress {
         uint64_t samples;
         uint64_t bursts;
+    };
+
+    struct waiting {
+        uint64_t bursts;
+        double time;
+        double until;
     };
 
     template <class Handler>
@@ -109,10 +118,8 @@ private:
         }
         // The link is idle if the controller, knowing the present time and so every answer, has
         // sent nothing that is still on its way.
-        if (d_ends.empty() && to_number(field(d_waiting, "time")) == time &&
-            to_count(field(d_waiting, "bursts")) == d_seen) {
-            const double until = std::max(to_number(field(d_waiting, "until")).value_or(0),
-                                          std::nextafter(time, INFINITY));
+        if (d_ends.empty() && d_waiting.time == time && d_waiting.bursts == d_seen) {
+            const double until = std::max(d_waiting.until, std::nextafter(time, INFINITY));
             d_idle = d_idle + (until - time);
             time = until;
         }
@@ -132,7 +139,7 @@ private:
     uint64_t d_answered = 0;         // bursts that the receiver has dealt with
     std::deque<progress> d_progress; // that the receiver has not caught up with
     uint64_t d_searched = 0;         // samples in which every burst found has been answered
-    pmt::pmt_t d_waiting = pmt::PMT_NIL;
+    waiting d_waiting{0, NAN, 0};
 };
 
 } // namespace

@@ -5,9 +5,9 @@
 #include <gnuradio/buffer_reader.h>
 #include <gnuradio/io_signature.h>
 #include <gnuradio/stbc/star_controller.h>
-#include <stbc/star.h>
 
 #include "counters.h"
+#include "readers.h"
 #include "support.h"
 #include "tags.h"
 
@@ -31,7 +31,8 @@ bool reports_to(const block_sptr& block, const pmt::pmt_t& target, std::vector<l
             seen.push_back(next->unique_id());
             const pmt::pmt_t ports = next->message_ports_out();
             for (size_t port = 0; port < pmt::length(ports); port++) {
-                if (pmt::list_has(next->message_subscribers(pmt::vector_ref(ports, port)), target)) {
+                if (pmt::list_has(next->message_subscribers(pmt::vector_ref(ports, port)),
+                                  target)) {
                     return true;
                 }
             }
@@ -49,8 +50,9 @@ public:
                int max_in_flight, stbc_sender_config config)
         : block("star_controller", io_signature::make(0, 0, 0),
                 io_signature::make(max_tx, max_tx, sizeof(gr_complex))),
-          d_max_tx(max_tx), d_max_in_flight(max_in_flight), d_max_rounds(config.max_rounds),
-          d_format{fitting(code), mod, fec}, d_credit(config.queue),
+          d_max_tx(max_tx), d_max_in_flight(max_in_flight),
+          d_max_rounds(config.max_rounds), d_format{fitting(code), mod, fec},
+          d_credit(std::min<long>(config.queue, STBC_MAX_WINDOW)),
           d_sender(nullptr, stbc_sender_destroy),
           d_encoder(create(stbc_packet_sender_create, stbc_packet_sender_destroy)) {
         config.context = &d_events;
@@ -118,9 +120,11 @@ public:
     bool start() override {
         // A block cannot ask who sends to it, but send times can only come from downstream.
         std::vector<long> seen;
-        if (reports_to(cast_to_block_sptr(to_basic_block()), pmt::cons(alias_pmt(), d_sent), seen)) {
+        if (reports_to(cast_to_block_sptr(to_basic_block()), pmt::cons(alias_pmt(), d_sent),
+                       seen)) {
             stbc_sender_pace(d_sender.get(), d_max_in_flight);
         }
+        d_started = std::chrono::steady_clock::now();
         return block::start();
     }
 
@@ -137,9 +141,11 @@ public:
         if (d_ending && stbc_sender_idle(d_sender.get())) {
             d_ending = false;
             message_port_pub(d_status, make_counters_status("finished", counters()));
+            d_readers.wait(0);
             return WORK_DONE;
         }
         announce_wait();
+        warn_if_unconnected();
         return 0;
     }
 
@@ -172,10 +178,9 @@ private:
 
     const stbc::code& fitting(const stbc::code& code) const {
         if (code.n_tx() > d_max_tx) {
-            throw std::invalid_argument("code " + code.name() + " needs max_tx from " +
-                                        std::to_string(code.n_tx()) + " to " +
-                                        std::to_string(STBC_MAX_TX) + ", not " +
-                                        std::to_string(d_max_tx));
+            throw std::invalid_argument(
+                "code " + code.name() + " needs max_tx from " + std::to_string(code.n_tx()) +
+                " to " + std::to_string(STBC_MAX_TX) + ", not " + std::to_string(d_max_tx));
         }
         return code;
     }
@@ -327,10 +332,10 @@ private:
                              {"length", pmt::from_long(static_cast<long>(event.slots))},
                              {"meta", d_packets.extract(event.number).mapped().meta}});
             if (event.reason) {
-                status = with_fields(status, {{"reason", pmt::mp(event.reason)}});
+                status = with_new_fields(status, {{"reason", pmt::mp(event.reason)}});
             }
             if (d_time) {
-                status = with_fields(status, {{"time", pmt::from_double(*d_time)}});
+                status = with_new_fields(status, {{"time", pmt::from_double(*d_time)}});
             }
             message_port_pub(d_status, status);
         }
@@ -345,10 +350,20 @@ private:
                                stbc_sender_patience(d_sender.get()));
         const auto [bursts, time, patience] = state;
         if (std::exchange(d_announced, state) != state && std::isfinite(patience)) {
-            message_port_pub(d_waiting,
-                             make_status("waiting", {{"bursts", pmt::from_uint64(bursts)},
-                                                     {"time", pmt::from_double(time)},
-                                                     {"until", pmt::from_double(time + patience)}}));
+            message_port_pub(
+                d_waiting, make_status("waiting", {{"bursts", pmt::from_uint64(bursts)},
+                                                   {"time", pmt::from_double(time)},
+                                                   {"until", pmt::from_double(time + patience)}}));
+        }
+    }
+
+    void warn_if_unconnected() {
+        const bool stuck = !d_time && totals().feedback == 0 &&
+                           std::isfinite(stbc_sender_patience(d_sender.get()));
+        if (stuck && std::chrono::steady_clock::now() - d_started > std::chrono::seconds(10) &&
+            !std::exchange(d_warned, true)) {
+            d_logger->warn("ARQ is waiting, but no message has come on `feedback` or `time`; "
+                           "connect them, or choose ARQ none");
         }
     }
 
@@ -380,6 +395,9 @@ private:
     std::optional<double> d_time;
     std::tuple<uint64_t, double, double> d_announced;
     bool d_ending = false;
+    std::chrono::steady_clock::time_point d_started;
+    bool d_warned = false;
+    message_readers d_readers{*this, {d_status}};
     log_limit d_refusal_limit;
     log_limit d_feedback_limit;
 };
@@ -401,7 +419,8 @@ star_controller::sptr star_controller::make(const stbc::code& code, const stbc::
     config.transfer = static_cast<uint16_t>(
         in_range("transfer", transfer, -1, UINT16_MAX) < 0 ? std::random_device()() : transfer);
     return gnuradio::make_block_sptr<controller>(
-        code, mod, parse_fec(fec), in_range("max_tx", max_tx, 0, STBC_MAX_TX) ? max_tx : code.n_tx(),
+        code, mod, parse_fec(fec),
+        in_range("max_tx", max_tx, 0, STBC_MAX_TX) ? max_tx : code.n_tx(),
         in_range("max_in_flight", max_in_flight, 1, STBC_MAX_WINDOW), config);
 }
 

@@ -3,26 +3,24 @@
 #include <gnuradio/stbc/star_receiver.h>
 
 #include <gnuradio/block_detail.h>
-#include <gnuradio/block_registry.h>
 #include <gnuradio/buffer.h>
 #include <gnuradio/buffer_reader.h>
 #include <gnuradio/io_signature.h>
 #include <stbc/star.h>
 
 #include "counters.h"
+#include "readers.h"
 #include "support.h"
 #include "tags.h"
 
 #include <array>
 #include <cmath>
 #include <mutex>
-#include <thread>
 
 namespace gr::stbc {
 namespace {
 
 constexpr size_t most_unread = 256;
-constexpr int longest_wait_ms = 2000;
 
 io_signature::sptr inputs_for(const stbc_packet_receiver_config& config) {
     std::vector<int> sizes(config.n_rx, sizeof(gr_complex));
@@ -54,9 +52,12 @@ public:
     std::map<std::string, uint64_t> counters() const override {
         const std::scoped_lock lock(d_mutex);
         const stbc_receiver_counters& c = d_counters;
-        std::map<std::string, uint64_t> named{
-            {"bursts", c.bursts},     {"delivered", c.delivered}, {"delivered_bytes", c.delivered_bytes},
-            {"given_up", c.given_up}, {"pool_full", c.pool_full}, {"transfers", c.transfers}};
+        std::map<std::string, uint64_t> named{{"bursts", c.bursts},
+                                              {"delivered", c.delivered},
+                                              {"delivered_bytes", c.delivered_bytes},
+                                              {"given_up", c.given_up},
+                                              {"pool_full", c.pool_full},
+                                              {"transfers", c.transfers}};
         for (int i = 0; i < STBC_BURST_OUTCOMES; i++) {
             named[stbc_burst_outcome_name(static_cast<stbc_burst_outcome>(i))] = c.outcomes[i];
         }
@@ -179,7 +180,7 @@ private:
         publish_outcome(report);
         message_port_pub(d_answered, pmt::from_uint64(bursts)); // only after the feedback
         if (bursts % (most_unread / 4) == 0) {
-            wait_for_readers();
+            d_readers.wait(most_unread);
         }
     }
 
@@ -195,13 +196,13 @@ private:
         if (pmt::is_null(message_subscribers(d_status))) {
             return;
         }
-        pmt::pmt_t status = with_fields(
+        pmt::pmt_t status = with_new_fields(
             burst_to_pmt(d_burst), {{"event", pmt::mp(stbc_burst_outcome_name(report.outcome))}});
         if (d_rx_time) {
-            status = with_fields(status, {{"rx_time", pmt::from_double(*d_rx_time)}});
+            status = with_new_fields(status, {{"rx_time", pmt::from_double(*d_rx_time)}});
         }
         if (report.reason) {
-            status = with_fields(status, {{"reason", pmt::mp(report.reason)}});
+            status = with_new_fields(status, {{"reason", pmt::mp(report.reason)}});
         }
         message_port_pub(d_status, status);
     }
@@ -211,14 +212,15 @@ private:
         const fields names = {{"transfer", pmt::from_long(event.transfer)},
                               {"sequence", pmt::from_long(event.sequence)}};
         if (event.kind == STBC_RECEIVER_DELIVERED) {
-            const pmt::pmt_t meta = with_fields(
+            const pmt::pmt_t meta = with_new_fields(
                 burst_to_pmt(*event.burst), {{"rounds", pmt::from_long(event.burst->round + 1)}});
             message_port_pub(d_payload, make_pdu(event.payload, event.burst->bytes, meta));
         } else if (event.kind == STBC_RECEIVER_GIVEN_UP) {
-            message_port_pub(d_status,
-                             with_fields(make_status("given_up", names),
-                                         {{"count", pmt::from_long(static_cast<long>(event.count))},
-                                          {"reason", pmt::mp(event.reason)}}));
+            message_port_pub(
+                d_status,
+                with_new_fields(make_status("given_up", names),
+                                {{"count", pmt::from_long(static_cast<long>(event.count))},
+                                 {"reason", pmt::mp(event.reason)}}));
         } else {
             message_port_pub(d_status, make_status("new_transfer", names));
         }
@@ -230,36 +232,11 @@ private:
         return d_counters.bursts;
     }
 
-    /// The longest queue of this block's messages.
-    size_t unread() {
-        size_t most = 0;
-        for (const auto& port : {d_payload, d_status}) {
-            for (auto rest = message_subscribers(port); pmt::is_pair(rest); rest = pmt::cdr(rest)) {
-                const auto reader = global_block_registry.block_lookup(pmt::caar(rest));
-                most = std::max(most, reader->nmsgs(pmt::cdar(rest)));
-            }
-        }
-        return most;
-    }
-
-    /// Message queues never push back, so a slow reader's would grow without end. A reader that has
-    /// stopped is not waited for again until it catches up.
-    void wait_for_readers() {
-        size_t backlog = unread();
-        d_reader_stopped = d_reader_stopped && backlog > most_unread;
-        for (int still = 0; backlog > most_unread && !d_reader_stopped;) {
-            boost::this_thread::interruption_point();
-            std::this_thread::sleep_for(std::chrono::milliseconds(1));
-            const size_t before = std::exchange(backlog, unread());
-            still = backlog < before ? 0 : still + 1;
-            d_reader_stopped = still > longest_wait_ms;
-        }
-    }
-
     int finish() {
         end_burst();
         stbc_receiver_flush(d_receiver.get());
         message_port_pub(d_status, make_counters_status("finished", counters()));
+        d_readers.wait(0);
         consume_each(std::exchange(d_kept, 0));
         return WORK_DONE;
     }
@@ -282,7 +259,7 @@ private:
     std::optional<double> d_rx_time;
     size_t d_left = 0;
     float d_noise_var = 1;
-    bool d_reader_stopped = false;
+    message_readers d_readers{*this, {d_payload, d_status}};
     log_limit d_shed_limit;
     log_limit d_skip_limit;
 };

@@ -5,6 +5,8 @@
 #include <stbc/alphabet.h>
 #include <stbc/code.h>
 
+#include <algorithm>
+#include <array>
 #include <cmath>
 
 namespace gr::stbc {
@@ -34,11 +36,38 @@ pmt::pmt_t symbol_or_custom(const char* name) {
     return pmt::intern(name ? name : "custom");
 }
 
-/// Reads an integer entry from 0 to `most`, if it is there.
+/// The entries of a `burst` tag.
+enum entry {
+    CODE,
+    MOD,
+    FEC,
+    ARQ,
+    LENGTH,
+    N_TX,
+    N_SLOTS,
+    HASH,
+    BYTES,
+    TRANSFER,
+    SEQUENCE,
+    ROUND,
+    BACKLOG,
+    ENTRIES
+};
+using burst_entries = std::array<pmt::pmt_t, ENTRIES>;
+
+const burst_entries& burst_keys() {
+    static const burst_entries keys{pmt::mp("code"),     pmt::mp("mod"),      pmt::mp("fec"),
+                                    pmt::mp("arq"),      pmt::mp("length"),   pmt::mp("n_tx"),
+                                    pmt::mp("n_slots"),  pmt::mp("hash"),     pmt::mp("bytes"),
+                                    pmt::mp("transfer"), pmt::mp("sequence"), pmt::mp("round"),
+                                    pmt::mp("backlog")};
+    return keys;
+}
+
+/// Reads an integer from 0 to `most`, if the entry is there.
 template <class Field>
-bool read_integer(const pmt::pmt_t& dict, const char* name, double most, Field& out) {
-    const pmt::pmt_t entry = field(dict, name);
-    if (pmt::is_null(entry)) {
+bool read_integer(const pmt::pmt_t& entry, double most, Field& out) {
+    if (!entry) {
         return true;
     }
     const double value = to_number(entry).value_or(-1);
@@ -49,12 +78,10 @@ bool read_integer(const pmt::pmt_t& dict, const char* name, double most, Field& 
     return true;
 }
 
-/// Reads an entry that is one of the names, or "custom" where that has an ID, if it is there.
+/// Reads one of the names, or "custom" where that has an ID, if the entry is there.
 template <class Field>
-bool read_name(const pmt::pmt_t& dict, const char* name, const char* (*name_of)(int), int custom,
-               Field& out) {
-    const pmt::pmt_t entry = field(dict, name);
-    if (pmt::is_null(entry)) {
+bool read_name(const pmt::pmt_t& entry, const char* (*name_of)(int), int custom, Field& out) {
+    if (!entry) {
         return true;
     }
     const std::string text = to_text(entry).value_or("");
@@ -77,8 +104,16 @@ pmt::pmt_t with_fields(pmt::pmt_t dict, fields entries) {
     return dict;
 }
 
+pmt::pmt_t with_new_fields(pmt::pmt_t dict, fields entries) {
+    for (const auto& [name, value] : entries) {
+        dict = pmt::acons(pmt::intern(name), value, dict);
+    }
+    return dict;
+}
+
 pmt::pmt_t make_status(const char* event, fields entries) {
-    return with_fields(with_fields(pmt::make_dict(), entries), {{"event", pmt::intern(event)}});
+    return with_new_fields(with_new_fields(pmt::make_dict(), entries),
+                           {{"event", pmt::intern(event)}});
 }
 
 pmt::pmt_t field(const pmt::pmt_t& dict, const char* name) {
@@ -118,40 +153,55 @@ pmt::pmt_t make_uhd_time(double seconds) {
                            pmt::from_double(std::fmax(seconds, 0) - whole));
 }
 
+// These two run several times for each packet. PMT's own dict_add and dict_ref search the whole
+// dictionary for each entry, which would cost more than decoding a short packet does.
 pmt::pmt_t burst_to_pmt(const stbc_burst& burst) {
-    return with_fields(pmt::make_dict(),
-                       {{"code", symbol_or_custom(stbc_code_name(burst.code))},
-                        {"mod", symbol_or_custom(stbc_alphabet_name(burst.alphabet))},
-                        {"fec", symbol_or_custom(stbc_fec_name(burst.fec))},
-                        {"arq", symbol_or_custom(stbc_arq_name(burst.arq))},
-                        {"length", pmt::from_long(burst.length)},
-                        {"n_tx", pmt::from_long(burst.n_tx)},
-                        {"n_slots", pmt::from_long(burst.n_slots)},
-                        {"hash", pmt::from_long(burst.hash)},
-                        {"bytes", pmt::from_long(burst.bytes)},
-                        {"transfer", pmt::from_long(burst.transfer)},
-                        {"sequence", pmt::from_long(burst.sequence)},
-                        {"round", pmt::from_long(burst.round)},
-                        {"backlog", pmt::from_long(burst.backlog)}});
+    const burst_entries values{symbol_or_custom(stbc_code_name(burst.code)),
+                               symbol_or_custom(stbc_alphabet_name(burst.alphabet)),
+                               symbol_or_custom(stbc_fec_name(burst.fec)),
+                               symbol_or_custom(stbc_arq_name(burst.arq)),
+                               pmt::from_long(burst.length),
+                               pmt::from_long(burst.n_tx),
+                               pmt::from_long(burst.n_slots),
+                               pmt::from_long(burst.hash),
+                               pmt::from_long(burst.bytes),
+                               pmt::from_long(burst.transfer),
+                               pmt::from_long(burst.sequence),
+                               pmt::from_long(burst.round),
+                               pmt::from_long(burst.backlog)};
+    pmt::pmt_t dict = pmt::make_dict();
+    for (size_t i = 0; i < ENTRIES; i++) {
+        dict = pmt::acons(burst_keys()[i], values[i], dict);
+    }
+    return dict;
 }
 
 bool burst_from_pmt(const pmt::pmt_t& dict, stbc_burst& burst) {
+    const burst_entries& keys = burst_keys();
+    burst_entries found;
+    for (pmt::pmt_t rest = dict; pmt::is_pair(rest); rest = pmt::cdr(rest)) {
+        if (const pmt::pmt_t entry = pmt::car(rest); pmt::is_pair(entry)) {
+            const size_t i = std::find(keys.begin(), keys.end(), pmt::car(entry)) - keys.begin();
+            if (i < ENTRIES && !found[i]) {
+                found[i] = pmt::cdr(entry);
+            }
+        }
+    }
     stbc_burst read = burst;
     const bool valid =
-        pmt::is_dict(dict) &&
-        read_name(dict, "code", stbc_code_name, STBC_CODE_CUSTOM, read.code) &&
-        read_name(dict, "mod", stbc_alphabet_name, STBC_ALPHABET_CUSTOM, read.alphabet) &&
-        read_name(dict, "fec", fec_name, -1, read.fec) &&
-        read_name(dict, "arq", arq_name, -1, read.arq) &&
-        read_integer(dict, "length", (1 << 20) - 1, read.length) &&
-        read_integer(dict, "n_tx", STBC_MAX_TX, read.n_tx) &&
-        read_integer(dict, "n_slots", STBC_MAX_SLOTS, read.n_slots) &&
-        read_integer(dict, "hash", UINT16_MAX, read.hash) &&
-        read_integer(dict, "bytes", STBC_MAX_BYTES, read.bytes) &&
-        read_integer(dict, "transfer", UINT16_MAX, read.transfer) &&
-        read_integer(dict, "sequence", UINT16_MAX, read.sequence) &&
-        read_integer(dict, "round", STBC_MAX_ROUNDS - 1, read.round) &&
-        read_integer(dict, "backlog", STBC_MAX_WINDOW - 1, read.backlog);
+        pmt::is_dict(dict) && read_name(found[CODE], stbc_code_name, STBC_CODE_CUSTOM, read.code) &&
+        read_name(found[MOD], stbc_alphabet_name, STBC_ALPHABET_CUSTOM, read.alphabet) &&
+        read_name(found[FEC], fec_name, -1, read.fec) &&
+        read_name(found[ARQ], arq_name, -1, read.arq) &&
+        read_integer(found[LENGTH], (1 << 20) - 1, read.length) &&
+        read_integer(found[N_TX], STBC_MAX_TX, read.n_tx) &&
+        read_integer(found[N_SLOTS], STBC_MAX_SLOTS, read.n_slots) &&
+        read_integer(found[HASH], UINT16_MAX, read.hash) &&
+        read_integer(found[BYTES], STBC_MAX_BYTES, read.bytes) &&
+        read_integer(found[TRANSFER], UINT16_MAX, read.transfer) &&
+        read_integer(found[SEQUENCE], UINT16_MAX, read.sequence) &&
+        read_integer(found[ROUND], STBC_MAX_ROUNDS - 1, read.round) &&
+        read_integer(found[BACKLOG], STBC_MAX_WINDOW - 1, read.backlog);
     if (valid) {
         burst = read;
     }

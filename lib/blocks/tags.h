@@ -26,6 +26,9 @@ using fields = std::initializer_list<std::pair<const char*, pmt::pmt_t>>;
 /// `dict` with more entries.
 pmt::pmt_t with_fields(pmt::pmt_t dict, fields entries);
 
+/// The same, but quicker, for keys that `dict` is known not to have.
+pmt::pmt_t with_new_fields(pmt::pmt_t dict, fields entries);
+
 /// A status message: a dictionary of `entries` and the symbol `event`.
 pmt::pmt_t make_status(const char* event, fields entries = {});
 

@@ -5,6 +5,7 @@
 
 #include <gnuradio/block.h>
 #include <gnuradio/stbc/code.h>
+#include <stbc/star.h>
 
 #include <map>
 
@@ -25,7 +26,8 @@ namespace gr::stbc {
  *   time-outs run from that time, and at most max_in_flight bursts are out and not yet reported.
  *
  * Messages out:
- * - `room`: that many more packets may be offered. The first message comes at the start.
+ * - `room`: that many more packets may be offered. The first message comes at the start, and
+ *   gives 64 at most, so that a producer that heeds it is never far ahead of the link.
  * - `status`: a dictionary whose `event` is
  *   - `delivered`, `given_up` or (with arq "none") `sent`: a packet has settled. It has `sequence`,
  *     `rounds`, `bytes`, `length` (slots a round), `meta` (the PDU's metadata), `time` (if known)
@@ -52,8 +54,8 @@ public:
     static sptr make(const stbc::code& code = "alamouti", const stbc::alphabet& mod = "qpsk",
                      const std::string& fec = "1/2", const std::string& arq = "star",
                      int max_tx = 0, int max_rounds = 4, int processes = 8, double timeout = 0.5,
-                     int queue = 64, int max_bytes = STBC_MAX_BYTES, int max_in_flight = 8,
-                     int transfer = -1);
+                     int queue = STBC_DEFAULT_QUEUE, int max_bytes = STBC_MAX_BYTES,
+                     int max_in_flight = 8, int transfer = -1);
 
     /*! These apply to packets offered from now on. A code must fit max_tx. */
     virtual void set_code(const stbc::code& code) = 0;

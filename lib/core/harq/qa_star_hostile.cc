@@ -30,7 +30,9 @@ public:
                          !d_bursts.empty() || !d_feedback.empty();
              d_step++) {
             CPPUNIT_ASSERT_MESSAGE("the link has stalled", d_step < 100 * packets);
-            offer(std::min(stbc_sender_room(sender.get()), packets - sent().offered));
+            if (d_step % 4000 < 3000 && sent().offered == sent().sent) { // it pauses, too
+                offer(std::min<size_t>(5, packets - sent().offered));
+            }
             if (const auto burst = try_next()) {
                 launch(d_bursts, *burst);
             }
@@ -97,7 +99,8 @@ private:
     void settle(const stbc_sender_event& event) {
         CPPUNIT_ASSERT_EQUAL(unknown, at_sender.at(event.number));
         at_sender[event.number] = event.settlement == STBC_SETTLED_DELIVERED ? delivered : given_up;
-        CPPUNIT_ASSERT(at_sender[event.number] == given_up || at_receiver[event.number] == delivered);
+        CPPUNIT_ASSERT(at_sender[event.number] == given_up ||
+                       at_receiver[event.number] == delivered);
     }
 
     /// The receiver's events must account for one packet after another, with none left out.
@@ -146,6 +149,26 @@ CPPUNIT_TEST_FIXTURE(hostile, a_wide_window_a_small_pool_and_false_headers) {
     CPPUNIT_ASSERT_EQUAL(size_t{0}, count(at_sender, unknown) + count(at_receiver, unknown));
     CPPUNIT_ASSERT(count(at_sender, delivered) > 19000 && received().pool_full > 0);
     CPPUNIT_ASSERT_EQUAL(uint64_t{1}, received().transfers);
+}
+
+/// Bursts come one a millisecond, and the receiver takes three to decode one.
+CPPUNIT_TEST_FIXTURE(hostile, an_overloaded_receiver_sheds_and_keeps_its_lag) {
+    constexpr uint64_t bursts = 6000;
+    sender_config.arq = STBC_ARQ_NONE;
+    receiver_config.max_lag = 0.05;
+    start(0);
+    double now = 0;
+    for (uint64_t i = 0; i < bursts; i++) {
+        offer(1);
+        flight burst = next();
+        burst.rx_time = 1e-3 * static_cast<double>(i);
+        now = std::max(now, burst.rx_time);
+        advance(now);
+        now += carry(burst) == "decoded" ? 3e-3 : 0;
+        CPPUNIT_ASSERT(now - burst.rx_time <= 0.05 + 3e-3 + 1e-9);
+    }
+    CPPUNIT_ASSERT_DOUBLES_EQUAL((6 + 0.05) / 3e-3, static_cast<double>(received().delivered), 2);
+    CPPUNIT_ASSERT_EQUAL(bursts, received().delivered + received().outcomes[STBC_BURST_SHED]);
 }
 
 } // namespace star_test

@@ -25,6 +25,7 @@ typedef struct {
     packet_state state;
     stbc_burst burst;
     uint64_t number;
+    uint8_t* payload;
     unsigned rounds;
     uint64_t order; /* of its last burst */
     double sent_at; /* infinite until that burst is reported */
@@ -43,6 +44,9 @@ struct stbc_sender {
     size_t capacity;
     packet* packets;
     uint8_t* payloads;
+    uint8_t**
+        vacant; /* a stack, so that the part of a long queue that is never used takes no RAM */
+    size_t n_vacant;
     uint64_t base;
     uint64_t next;
     uint64_t receiver_base; /* the receiver is known to wait for nothing before this */
@@ -59,7 +63,7 @@ stbc_sender_config stbc_sender_defaults(void) {
     return (stbc_sender_config){.arq = STBC_ARQ_STAR,
                                 .max_rounds = 4,
                                 .processes = 8,
-                                .queue = 64,
+                                .queue = STBC_DEFAULT_QUEUE,
                                 .max_bytes = STBC_MAX_BYTES,
                                 .timeout = 0.5};
 }
@@ -80,10 +84,15 @@ stbc_sender* stbc_sender_create(const stbc_sender_config* config, stbc_error* er
     sender->config = *config;
     sender->capacity = config->queue + STBC_MAX_WINDOW;
     sender->packets = stbc_allocate(sender->capacity, sizeof(packet), error);
-    sender->payloads = stbc_allocate(sender->capacity, config->max_bytes, error);
-    if (!sender->packets || !sender->payloads) {
+    sender->vacant = stbc_allocate(sender->capacity, sizeof(uint8_t*), error);
+    sender->payloads = malloc(sender->capacity * config->max_bytes);
+    if (!sender->packets || !sender->vacant || !sender->payloads) {
+        stbc_fail(error, STBC_NO_MEMORY, "out of memory for a queue of %u packets", config->queue);
         stbc_sender_destroy(sender);
         return NULL;
+    }
+    for (; sender->n_vacant < sender->capacity; sender->n_vacant++) {
+        sender->vacant[sender->n_vacant] = sender->payloads + sender->n_vacant * config->max_bytes;
     }
     return sender;
 }
@@ -91,6 +100,7 @@ stbc_sender* stbc_sender_create(const stbc_sender_config* config, stbc_error* er
 void stbc_sender_destroy(stbc_sender* sender) {
     if (sender) {
         free(sender->packets);
+        free(sender->vacant);
         free(sender->payloads);
         free(sender);
     }
@@ -98,10 +108,6 @@ void stbc_sender_destroy(stbc_sender* sender) {
 
 static packet* packet_at(const stbc_sender* sender, uint64_t number) {
     return &sender->packets[number % sender->capacity];
-}
-
-static uint8_t* payload_at(const stbc_sender* sender, uint64_t number) {
-    return sender->payloads + number % sender->capacity * sender->config.max_bytes;
 }
 
 /* For loops from `base` to `next` inclusive, in which the notice comes last. */
@@ -113,6 +119,7 @@ static packet* packet_or_notice(stbc_sender* sender, uint64_t number) {
 
 static void settle(stbc_sender* sender, packet* p, stbc_settlement how, const char* reason) {
     p->state = SETTLED;
+    sender->vacant[sender->n_vacant++] = p->payload;
     if (how == STBC_SETTLED_DELIVERED) {
         sender->counters.delivered++;
         sender->counters.delivered_bytes += p->burst.bytes;
@@ -123,7 +130,8 @@ static void settle(stbc_sender* sender, packet* p, stbc_settlement how, const ch
         sender->base++;
     }
     if (sender->config.handler) {
-        const stbc_sender_event event = {how, p->number, p->rounds, p->burst.bytes, p->burst.length, reason};
+        const stbc_sender_event event = {
+            how, p->number, p->rounds, p->burst.bytes, p->burst.length, reason};
         sender->config.handler(sender->config.context, &event);
     }
 }
@@ -175,8 +183,9 @@ stbc_status stbc_sender_offer(stbc_sender* sender, const stbc_code* code,
     if (burst.length == 0) {
         return STBC_INVALID;
     }
-    *packet_at(sender, number) = (packet){.state = READY, .burst = burst, .number = number};
-    memcpy(payload_at(sender, number), payload, bytes);
+    uint8_t* copy = memcpy(sender->vacant[--sender->n_vacant], payload, bytes);
+    *packet_at(sender, number) =
+        (packet){.state = READY, .burst = burst, .number = number, .payload = copy};
     sender->counters.offered++;
     return STBC_OK;
 }
@@ -206,7 +215,7 @@ static stbc_transmission send_packet(stbc_sender* sender, packet* p, uint64_t fl
         sender->receiver_base = sender->next;
         settle(sender, p, STBC_SETTLED_SENT, NULL);
     }
-    return (stbc_transmission){burst, p->number, payload_at(sender, p->number)};
+    return (stbc_transmission){burst, p->number, p->payload};
 }
 
 static stbc_transmission send_notice(stbc_sender* sender) {
@@ -329,8 +338,9 @@ stbc_status stbc_sender_feedback(stbc_sender* sender, const uint8_t* bytes, size
                    decoded ? NULL : "abandoned");
         } else if (decoded) {
             p->state = HELD;
-        } else if (p->order < heard && (p->state == WAITING || (p->state == HELD &&
-                   p->rounds < sender->config.max_rounds))) {
+        } else if (p->order < heard &&
+                   (p->state == WAITING ||
+                    (p->state == HELD && p->rounds < sender->config.max_rounds))) {
             retry(sender, p, "max_rounds");
             if (p->state == READY) {
                 sender->notice = (packet){.burst = p->burst};
@@ -358,7 +368,8 @@ static double time_left(const stbc_sender* sender, const packet* p) {
 
 void stbc_sender_advance(stbc_sender* sender, double now) {
     stbc_timeline_advance(&sender->time, now);
-    if (sender->time.elapsed - sender->report_due_from > REPORT_SECONDS + REPORT_TIMEOUTS * sender->config.timeout) {
+    if (sender->time.elapsed - sender->report_due_from >
+        REPORT_SECONDS + REPORT_TIMEOUTS * sender->config.timeout) {
         report(sender, sender->counters.bursts, sender->time.elapsed);
     }
     for (uint64_t number = sender->base; number <= sender->next; number++) {

@@ -28,24 +28,26 @@ A packet is given up after max_rounds transmissions. `processes` packets await
 feedback at once, for `timeout` seconds each, and `queue` more can wait their turn.
 With `sent` connected, max_in_flight bursts may be out and not yet reported.
 `transfer` names this run of the sender; -1 takes a random number.)")
-        .def(py::init([](py::handle code, py::handle mod, const std::string& fec,
-                         const std::string& arq, int max_tx, int max_rounds, int processes,
-                         double timeout, int queue, int max_bytes, int max_in_flight,
-                         int transfer) {
-                 return star_controller::make(to_code(code), to_alphabet(mod), fec, arq, max_tx,
-                                              max_rounds, processes, timeout, queue, max_bytes,
-                                              max_in_flight, transfer);
-             }),
-             "code"_a = "alamouti", "mod"_a = "qpsk", "fec"_a = "1/2", "arq"_a = "star",
-             "max_tx"_a = 0, "max_rounds"_a = 4, "processes"_a = 8, "timeout"_a = 0.5,
-             "queue"_a = 64, "max_bytes"_a = STBC_MAX_BYTES, "max_in_flight"_a = 8,
-             "transfer"_a = -1)
         .def(
-            "set_code", [](star_controller& self, py::handle code) { self.set_code(to_code(code)); },
-            "code"_a, "Sets the code of packets offered from now on. It must fit max_tx.")
+            py::init([](py::handle code, py::handle mod, const std::string& fec,
+                        const std::string& arq, int max_tx, int max_rounds, int processes,
+                        double timeout, int queue, int max_bytes, int max_in_flight, int transfer) {
+                return star_controller::make(to_code(code), to_alphabet(mod), fec, arq, max_tx,
+                                             max_rounds, processes, timeout, queue, max_bytes,
+                                             max_in_flight, transfer);
+            }),
+            "code"_a = "alamouti", "mod"_a = "qpsk", "fec"_a = "1/2", "arq"_a = "star",
+            "max_tx"_a = 0, "max_rounds"_a = 4, "processes"_a = 8, "timeout"_a = 0.5,
+            "queue"_a = STBC_DEFAULT_QUEUE, "max_bytes"_a = STBC_MAX_BYTES, "max_in_flight"_a = 8,
+            "transfer"_a = -1)
         .def(
-            "set_mod", [](star_controller& self, py::handle mod) { self.set_mod(to_alphabet(mod)); },
-            "mod"_a, "Sets the alphabet of packets offered from now on.")
+            "set_code",
+            [](star_controller& self, py::handle code) { self.set_code(to_code(code)); }, "code"_a,
+            "Sets the code of packets offered from now on. It must fit max_tx.")
+        .def(
+            "set_mod",
+            [](star_controller& self, py::handle mod) { self.set_mod(to_alphabet(mod)); }, "mod"_a,
+            "Sets the alphabet of packets offered from now on.")
         .def("set_fec", &star_controller::set_fec, "fec"_a,
              "Sets the FEC rate of packets offered from now on.")
         .def("max_tx", &star_controller::max_tx, "The number of output streams.")

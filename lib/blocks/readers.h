@@ -1,0 +1,63 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// Back-pressure for message ports, which GNU Radio does not give.
+#pragma once
+
+#include <gnuradio/block.h>
+#include <gnuradio/block_detail.h>
+#include <gnuradio/block_registry.h>
+
+#include <algorithm>
+#include <thread>
+#include <utility>
+#include <vector>
+
+namespace gr::stbc {
+
+/// The blocks that take the messages of some of `sender`'s ports.
+class message_readers {
+public:
+    message_readers(basic_block& sender, std::vector<pmt::pmt_t> ports)
+        : d_sender(sender), d_ports(std::move(ports)) {}
+
+    /// Waits until none has more than `most` messages unread. One that reads nothing for two
+    /// seconds is not waited for again until it catches up.
+    ///
+    /// Call it with 0 before WORK_DONE: a reader may act on "done" before the messages sent
+    /// earlier.
+    void wait(size_t most) {
+        size_t backlog = unread();
+        d_stalled = d_stalled && backlog > most;
+        for (int still_ms = 0; backlog > most && !d_stalled;) {
+            boost::this_thread::interruption_point();
+            std::this_thread::sleep_for(std::chrono::milliseconds(1));
+            const size_t before = std::exchange(backlog, unread());
+            still_ms = backlog < before ? 0 : still_ms + 1;
+            d_stalled = still_ms > 2000;
+        }
+    }
+
+private:
+    static bool has_ended(const basic_block_sptr& reader) {
+        const block_sptr block = cast_to_block_sptr(reader);
+        const block_detail_sptr detail = block ? block->detail() : nullptr;
+        return detail && (detail->done() || (detail->noutputs() == 0 && block->finished()));
+    }
+
+    size_t unread() {
+        size_t most = 0;
+        for (const auto& port : d_ports) {
+            for (auto rest = d_sender.message_subscribers(port); pmt::is_pair(rest);
+                 rest = pmt::cdr(rest)) {
+                const auto reader = global_block_registry.block_lookup(pmt::caar(rest));
+                most = std::max(most, has_ended(reader) ? 0 : reader->nmsgs(pmt::cdar(rest)));
+            }
+        }
+        return most;
+    }
+
+    basic_block& d_sender;
+    const std::vector<pmt::pmt_t> d_ports;
+    bool d_stalled = false;
+};
+
+} // namespace gr::stbc
