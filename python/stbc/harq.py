@@ -11,6 +11,8 @@ from . import stbc_python as _native
 from . import sweep
 
 _DEFAULTS = _native._harq_defaults
+LIMITS = {"n_rx": (1, 8), "max_rounds": (1, 16), "frames": (1, 10**12), "frame_bits": (40, 65568),
+          "max_nodes": (0, 2**32 - 1), "seed": (0, 2**63 - 1)}
 
 
 @dataclasses.dataclass(frozen=True)
@@ -39,10 +41,11 @@ class Point:
     seed: int = 0
 
     def __post_init__(self) -> None:
-        for name in ("frames", "n_rx", "max_rounds", "frame_bits", "seed"):
-            least = int(name != "seed")
-            if getattr(self, name) < least:
-                raise ValueError(f"{name} must be {least} or more, not {getattr(self, name)}")
+        for name, (low, high) in LIMITS.items():
+            value = getattr(self, name) or 0
+            if not low <= value <= high or value != int(value):
+                raise ValueError(f"{name} must be a whole number from {low} to {high}, not {value}")
+            object.__setattr__(self, name, int(value))
         self.run(0, 0, bytearray(1))  # refuses bad settings before any work
 
     @property
@@ -59,8 +62,9 @@ class Point:
         return np.zeros(len(totals))
 
     def result(self, totals: sweep.Counts) -> dict[str, Any]:
-        """`throughput` by the paper's eq. (10), `goodput`, and the counts of frames behind them."""
-        return {"arq": self.arq, "fec": self.fec, "n_rx": self.n_rx,
+        """`throughput` by the paper's eq. (10), `goodput`, and the counts behind them."""
+        return {"code": _native.Code(self.code).name, "mod": _native.Alphabet(self.mod).name,
+                "arq": self.arq, "fec": self.fec, "n_rx": self.n_rx,
                 "round_correlation": self.round_correlation, "snr_db": self.snr_db,
                 "frames": self.frames, **_native._harq_summary(self, totals)}
 

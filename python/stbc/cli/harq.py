@@ -27,16 +27,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         parser.add_argument(f"--{name.replace('_', '-')}", type=parse, metavar=metavar,
                             default=getattr(harq.Point, name), help=f"{text} (default %(default)s)")
 
+    whole = {name: options.integer(*limits) for name, limits in harq.LIMITS.items()}
     setting("fec", options.name(stbc.fec_names()), "RATE", ", ".join(stbc.fec_names()))
-    setting("max_rounds", options.integer(1, 16), "N", "transmissions of a frame")
-    setting("frames", options.integer(1, 10**12), "N", "frames a point")
-    setting("frame_bits", options.integer(40, 65568), "N", "bits in a frame, with its CRC")
+    setting("max_rounds", whole["max_rounds"], "N", "transmissions of a frame")
+    setting("frames", whole["frames"], "N", "frames a point")
+    setting("frame_bits", whole["frame_bits"], "N", "bits in a frame, with its CRC")
     setting("round_correlation", options.number(0, 1), "R",
             "of the fade from round to round: 1 holds it, 0 draws a new one")
     setting("detector", options.name(stbc.detector_names()), "NAME",
             ", ".join(stbc.detector_names()))
     setting("llr_clip", options.number(0, 1e6), "X", "the detector's largest LLR; 0 for no clip")
-    setting("max_nodes", options.integer(0, 2**32 - 1), "N",
+    setting("max_nodes", whole["max_nodes"], "N",
             "the sphere search's budget for a codeword; 0 for none")
     setting("skip_below", options.number(0, 2), "X",
             "detect only once mutual information is X times the rate; 0 for always")
@@ -62,15 +63,17 @@ def draw(rows: Sequence[curves.Row], title: str, goodput: bool) -> Any:
 
 
 def run(args: argparse.Namespace) -> int:
+    parse_arq = options.name(stbc.arq_names())
     try:
-        arqs = dict.fromkeys(map(options.name(stbc.arq_names()), options.words(args.arq) or ["star"]))
+        arqs = dict.fromkeys(map(parse_arq, options.words(args.arq) or ["star"]))
     except argparse.ArgumentTypeError as error:
         raise ValueError(f"argument --arq: {error}") from None
     settings = {name: getattr(args, name) for name in SETTINGS}
     plan = [(labels, harq.Point(code, alphabet, snr_db, arq, n_rx=args.rx, **settings))
-            for code, alphabet, labels in curves.modes(args) for arq in arqs for snr_db in args.snr]
+            for code, alphabet, labels in curves.modes(args) for arq in arqs
+            for snr_db in dict.fromkeys(args.snr)]
     results = curves.simulate(args, [point for _, point in plan])
-    rows = [labels | point.result(totals)
+    rows = [point.result(totals) | labels
             for (labels, point), totals in zip(plan, results) if totals is not None]
     title = f"FEC {args.fec}, {args.rx} rx, at most {args.max_rounds} rounds, Rayleigh fading"
     return curves.report(args, rows, len(plan), COLUMNS, lambda: draw(rows, title, goodput=True))

@@ -18,8 +18,7 @@ CORRELATIONS = (1, 0.98, 0.95, 0.9, 0.8, 0.6, 0.3, 0)
 def _simulate(session: Session, points: Sequence[harq.Point]) -> list[curves.Row]:
     frames = math.ceil(FRAMES * session.effort)
     points = [dataclasses.replace(point, frames=frames, seed=session.seed) for point in points]
-    return [{"code": point.code, "mod": point.mod} | point.result(totals)
-            for point, totals in zip(points, session.simulate(points))]
+    return [point.result(totals) for point, totals in zip(points, session.simulate(points))]
 
 
 def _throughput(session: Session, title: str, codes: Sequence[str]) -> None:

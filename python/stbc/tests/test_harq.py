@@ -3,7 +3,10 @@
 
 import csv
 import functools
+import json
 import math
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -63,23 +66,29 @@ def test_uncoded_chase_follows_the_closed_form():
     bits, snr = 64, 10.0
     gain = np.arange(0.0005, 30, 0.001)
     passes = np.array([(1 - math.erfc(math.sqrt(snr * g / 2)) / 2) ** bits for g in gain])
-    expected = [(passes * density).sum() * 0.001 for density in (np.exp(-gain), gain * np.exp(-gain))]
+    expected = [(passes * gain**order * np.exp(-gain)).sum() * 0.001 for order in (0, 1)]
     result = one(code="siso", arq="chase", fec="none", n_rx=1, snr_db=10, max_rounds=2,
                  frame_bits=bits, round_correlation=0, frames=20000)
     # Frames that pass at once and would fail on both rounds together are too few to show.
     assert np.cumsum(result["decoded_in_round"]) / 20000 == pytest.approx(expected, abs=0.015)
 
 
-def test_skipping_rounds_loses_nothing_here():
-    skipping, always = (one(code="golden", snr_db=2, frames=1500, skip_below=skip)
-                        for skip in (harq.Point.skip_below, 0))
-    assert skipping["skipped"] > 1000 and always["skipped"] == 0
-    assert skipping["throughput"] == pytest.approx(always["throughput"], abs=0.003)
+@pytest.mark.parametrize("code, mod, fec, frame_bits, snr_db", [
+    ("golden", "qpsk", "4/5", 378, 2), ("golden", "qpsk", "1/3", 128, -3),
+    ("alamouti", "16qam", "4/5", 378, 4), ("alamouti", "qpsk", "1/3", 40, -8),
+    ("alamouti", "ei", "1/2", 378, -3)])
+def test_skipping_hopeless_rounds_loses_next_to_nothing(code, mod, fec, frame_bits, snr_db):
+    """Both runs meet the same fades and noise. A tenth of a dB is about 2% of throughput here."""
+    skipping, always = (one(code=code, mod=mod, fec=fec, frame_bits=frame_bits, snr_db=snr_db,
+                            frames=1500, skip_below=skip) for skip in (harq.Point.skip_below, 0))
+    assert skipping["skipped"] > 500 and always["skipped"] == 0
+    assert skipping["throughput"] == pytest.approx(always["throughput"], rel=0.003)
 
 
 def test_a_users_code_gives_what_the_catalogue_does():
     own = stbc.Code.from_basis(stbc.Code("golden").basis())
-    assert one(code=own, arq="chase", frames=100) == one(code="golden", arq="chase", frames=100)
+    expected = one(code="golden", arq="chase", frames=100) | {"code": "custom"}
+    assert one(code=own, arq="chase", frames=100) == expected
 
 
 def test_the_command_reports_both_rates_and_ignores_jobs(tmp_path):
@@ -104,6 +113,57 @@ def test_the_command_reports_both_rates_and_ignores_jobs(tmp_path):
     assert (tmp_path / "a.png").read_bytes().startswith(b"\x89PNG")
     rows = csv.DictReader((tmp_path / "a.csv").read_text().splitlines())
     assert [float(row["goodput"]) for row in rows] == [point["goodput"] for point in points]
+
+
+def test_a_dask_cluster_gives_the_same():
+    import distributed
+    arguments = ["harq", "--code", "golden", "--arq", "star,chase", "--snr", 3, "--frames", 200]
+    with distributed.LocalCluster(n_workers=1, threads_per_worker=2, processes=False,
+                                  protocol="tcp://", host="127.0.0.1",
+                                  dashboard_address="127.0.0.1:0") as cluster:
+        remote = call_json(*arguments, "--scheduler", cluster.scheduler_address)
+    assert remote == call_json(*arguments)
+
+
+def test_ctrl_c_stops_an_endless_search_and_keeps_the_finished_points():
+    script = """
+import os, signal, sys
+from gnuradio.stbc import sweep
+from gnuradio.stbc.cli.main import main
+
+add = sweep._Tally.add
+def add_then_interrupt(*arguments):
+    add(*arguments)
+    os.kill(os.getpid(), signal.SIGINT)
+sweep._Tally.add = add_then_interrupt
+signal.signal(signal.SIGINT, signal.default_int_handler)
+sys.exit(main())
+"""
+    result = subprocess.run(
+        [sys.executable, "-c", script, *"""harq --json --code siso,quad-abba --mod 64qam --rx 1
+         --snr 30 --frames 1 --jobs 2 --max-nodes 0 --llr-clip 0 --skip-below 0""".split()],
+        capture_output=True, text=True, timeout=120)
+    assert result.returncode == 1 and "1 of 2 points" in result.stderr, result.stderr
+    assert [point["code"] for point in json.loads(result.stdout)["points"]] == ["siso"]
+
+
+def test_the_three_figures(tmp_path):
+    names = ["throughput", "throughput-2x2", "star-drift"]
+    assert call("figures", *names, "--out", tmp_path, "--effort", 0.02).returncode == 0
+    for name, codes in zip(names, ["dabba dsttd alamouti", "golden vblast2 alamouti",
+                                   "dabba golden vblast2"]):
+        assert (tmp_path / f"{name}.png").read_bytes().startswith(b"\x89PNG")
+        rows = csv.DictReader((tmp_path / f"{name}.csv").read_text().splitlines())
+        assert {row["code"] for row in rows} == set(codes.split())
+
+
+@pytest.mark.parametrize("settings", [
+    {"frames": 0}, {"frames": 1.5}, {"n_rx": -1}, {"seed": 2**64}, {"max_nodes": -1},
+    {"frame_bits": 39}, {"snr_db": math.nan}, {"round_correlation": 2}, {"skip_below": -1},
+    {"llr_clip": -1}, {"fec": "9/10"}, {"arq": "ir"}, {"code": "nothing"}], ids=str)
+def test_a_bad_point_is_refused(settings):
+    with pytest.raises(ValueError, match="must be|valid"):
+        harq.Point(**settings)
 
 
 @pytest.mark.parametrize("arguments, words", [
