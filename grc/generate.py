@@ -3,12 +3,14 @@
 
     generate.py DIRECTORY TEMPLATE...
 
-LIST is CODES, ORTHOGONAL_CODES, MODEM_CODES (four antennas at most), ALPHABETS, DETECTORS, FECS
-or ARQS. In a template:
+LIST is CODES, ORTHOGONAL_CODES, MODEM_CODES (four antennas at most), ALPHABETS, EI_ALPHABETS,
+DETECTORS, FECS or ARQS. In a template:
 
     options: @LIST@         the names as Python strings, for a parameter of dtype raw or enum
     option_labels: @LIST_LABELS@
     - @LIST_CHECK(id)@      an assertion on the parameter `id`, whose text shows the names
+    @STBC@.Code(code)       the module, for a port or `hide`: Companion evaluates these once before
+                            it has run the block's imports
 
 With dtype raw, Companion offers the names and also takes an expression, such as a variable.
 """
@@ -24,6 +26,8 @@ from gnuradio import stbc
 def names(kind: str) -> list[str]:
     if kind == "ORTHOGONAL_CODES":
         return [name for name in stbc.code_names() if stbc.Code(name).is_orthogonal]
+    if kind == "EI_ALPHABETS":
+        return [name for name in stbc.alphabet_names() if stbc.Alphabet(name).n_sets > 1]
     if kind == "MODEM_CODES":
         return [name for name in stbc.code_names() if stbc.Code(name).n_tx <= 4]
     return list(getattr(stbc, kind.lower().removesuffix("s") + "_names")())
@@ -45,6 +49,7 @@ def main(directory: Path, templates: list[Path]) -> None:
         stale.unlink()
     for template in templates:
         text = template.read_text(encoding="utf-8")
+        text = text.replace("@STBC@", '__import__("gnuradio.stbc").stbc')
         text = re.sub(r"@([A-Z_]+?S)(_LABELS|_CHECK\((\w+)\))?@", expand, text)
         (directory / template.stem).write_text(text, encoding="utf-8")
 

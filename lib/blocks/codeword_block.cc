@@ -13,6 +13,7 @@ namespace gr::stbc {
 namespace {
 
 constexpr double LONGEST_BURST = 1e15; // items; rescaled, it still fits a long
+constexpr size_t BUFFER_BYTES = 1 << 18; // with the default 64 KiB, the scheduler costs the most
 
 size_t divide_up(size_t a, size_t b) {
     return (a + b - 1) / b;
@@ -50,6 +51,8 @@ codeword_block::codeword_block(codeword_format format)
     size_t widest = 1;
     for (size_t port = 0; port < d_format.outputs.size(); port++) {
         widest = std::max(widest, d_format.outputs[port].items);
+        set_min_output_buffer(static_cast<int>(port),
+                              static_cast<long>(BUFFER_BYTES / d_format.outputs[port].item_size));
     }
     set_output_multiple(static_cast<int>(widest));
     set_relative_rate(d_format.outputs[0].items, d_format.inputs[0].items);
@@ -60,6 +63,7 @@ codeword_block::codeword_block(codeword_format format)
 bool codeword_block::start() {
     if (nitems_read(0) == 0) {
         d_burst = {};
+        d_run.noise_var = 1;
     }
     std::fill(d_required.begin(), d_required.end(), 1);
     return true;
@@ -155,42 +159,38 @@ size_t codeword_block::share(size_t port, size_t items) const {
 }
 
 // The items of input 0 to take next: up to `room` whole codewords, or one that is cut short. If
-// there are too few for either, the result is 0 and d_required says what to wait for.
+// there are too few for either, the result is 0 and d_required says what to wait for. Only a step's
+// first codeword has tags, since any tag may start a burst or change the noise.
 size_t codeword_block::plan_step(size_t room) {
-    const cursor& first = d_inputs[0];
+    const uint64_t start = d_inputs[0].offset;
     const size_t size = d_format.inputs[0].items;
-    uint64_t end = d_burst.end;
-    for (size_t i = first.next_tag; i < first.tags.size() && first.tags[i].offset < end; i++) {
-        if (first.tags[i].offset >= first.offset + room * size) {
-            break;
+    uint64_t span = d_burst.end - start;
+    size_t count = room;
+    for (size_t port = 0; port < d_inputs.size(); port++) {
+        const cursor& in = d_inputs[port];
+        const size_t items = d_format.inputs[port].items;
+        size_t i = in.next_tag;
+        for (; i < in.tags.size() && in.tags[i].offset < in.offset + items; i++) {
+            if (port == 0 && in.tags[i].offset > start && starts_burst(in.tags[i])) {
+                span = std::min(span, in.tags[i].offset - start);
+            }
         }
-        if (first.tags[i].offset > first.offset && starts_burst(first.tags[i])) {
-            end = first.tags[i].offset;
-        }
+        const size_t untagged = i < in.tags.size() ? in.tags[i].offset - in.offset : in.left;
+        count = std::min(count, untagged / items);
     }
-    const size_t least = std::min<uint64_t>(end - first.offset, size);
-    size_t count = std::min<uint64_t>(room, (end - first.offset) / size);
+    const size_t least = std::min<uint64_t>(span, size);
     bool starved = false;
     for (size_t port = 0; port < d_inputs.size(); port++) {
         const size_t left = d_inputs[port].left;
-        count = std::min(count, left / d_format.inputs[port].items);
         if (left < share(port, least)) {
             d_required[port] = static_cast<int>(left) + 1; // that item's tag may end the burst
             starved = true;
         }
     }
-    if (starved || least < size) {
-        return starved ? 0 : least;
+    if (starved) {
+        return 0;
     }
-    const cursor& last = d_inputs.back();
-    const size_t last_size = d_format.inputs[d_inputs.size() - 1].items;
-    for (size_t i = last.next_tag; i < last.tags.size(); i++) {
-        const size_t codeword = (last.tags[i].offset - last.offset) / last_size;
-        if (codeword >= count || (codeword > 0 && last.tags[i].key == key::noise_var())) {
-            return std::min(count, codeword) * size;
-        }
-    }
-    return count * size;
+    return least < size ? least : std::min<uint64_t>(count, span / size) * size;
 }
 
 void codeword_block::read_noise(size_t items) {

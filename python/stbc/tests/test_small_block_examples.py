@@ -1,0 +1,47 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The Alamouti and EI-Alamouti loopback examples, and the programs in their manual pages."""
+
+import math
+import re
+
+import pytest
+
+from small_support import Tap
+from support import ROOT, example, run_until
+
+
+def displayed_ber(graph, bits_a_codeword):
+    """The mean of eight of the display's readings, and four times a bound on its deviation."""
+    graph.throttle.set_sample_rate(1e9)
+    readings = Tap(graph, graph.counter)
+    run_until(graph, lambda: len(readings.data) >= 8)
+    ber = readings.data[:8].mean()
+    return ber, 4 * math.sqrt(ber * bits_a_codeword / (8 * 250_000))
+
+
+@pytest.mark.parametrize("snr_db, antenna_1, expected", [(15, 1, 2.46e-3), (10, 1, 1.70e-2),
+                                                         (20, 0, 9.71e-3)])
+def test_the_alamouti_example_follows_the_theory_that_it_shows(tmp_path, snr_db, antenna_1, expected):
+    graph = example("alamouti_loopback", tmp_path)()
+    graph.set_snr_db(snr_db)
+    graph.set_antenna_1(antenna_1)
+    ber, margin = displayed_ber(graph, 4)
+    assert graph.get_theory() == pytest.approx(expected, rel=0.005)
+    assert ber == pytest.approx(expected, abs=margin)
+
+
+@pytest.mark.parametrize("rule, expected", [("ml", 1.09e-3), ("paper", 3.55e-3)])
+def test_the_ei_example_gives_the_reference_ber_of_each_rule(tmp_path, rule, expected):
+    graph = example("ei_alamouti_loopback", tmp_path)()
+    graph.set_rule(rule)
+    ber, margin = displayed_ber(graph, 5)
+    assert ber == pytest.approx(expected, abs=margin)
+
+
+@pytest.mark.parametrize("page", ["first-flowgraph.md", "small-blocks.md"])
+def test_the_manuals_programs_print_what_they_say(page, capsys):
+    programs = re.findall(r"```python\n(.*?)```", (ROOT / "docs" / page).read_text(), re.DOTALL)
+    assert programs
+    for program in programs:
+        exec(program, {})
+        assert capsys.readouterr().out.splitlines() == re.findall(r"print\(.*  # (.*)", program)
