@@ -15,6 +15,9 @@
 
 STBC_BEGIN_DECLS
 
+/* Fails, naming the catalogue's orthogonal codes, unless this code is orthogonal. */
+STBC_API stbc_status stbc_check_orthogonal(const stbc_code* code, stbc_error* error);
+
 /* ---- Matched-filter combiner ---- */
 
 typedef struct stbc_combiner stbc_combiner;

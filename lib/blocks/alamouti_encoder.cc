@@ -10,7 +10,8 @@ namespace {
 class alamouti_encoder_impl : public alamouti_encoder, public codeword_block {
 public:
     explicit alamouti_encoder_impl(const codeword_format& f)
-        : gr::block("alamouti_encoder", f.inputs.signature(), f.outputs.signature()), codeword_block(f) {}
+        : gr::block("alamouti_encoder", f.inputs.signature(), f.outputs.signature()),
+          codeword_block(f) {}
 
 private:
     void process(const run& r) override {

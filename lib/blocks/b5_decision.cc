@@ -23,8 +23,9 @@ handle<stbc_b5> make_decision(stbc_b5_config config, stbc_b5_rule rule) {
 class b5_decision_impl : public b5_decision, public codeword_block {
 public:
     b5_decision_impl(const codeword_format& f, const stbc_b5_config& config)
-        : gr::block("b5_decision", f.inputs.signature(), f.outputs.signature()), codeword_block(f),
-          d_decisions{make_decision(config, STBC_B5_ML), make_decision(config, STBC_B5_PAPER)},
+        : gr::block("b5_decision", f.inputs.signature(), f.outputs.signature()),
+          codeword_block(f), d_decisions{make_decision(config, STBC_B5_ML),
+                                         make_decision(config, STBC_B5_PAPER)},
           d_rule(config.rule) {}
 
     void set_rule(const std::string& rule) override { d_rule = parse_rule(rule); }
@@ -43,7 +44,9 @@ private:
 
 } // namespace
 
-b5_decision::sptr b5_decision::make(const alphabet& mod, const std::string& rule, const code& code) {
+b5_decision::sptr b5_decision::make(const alphabet& mod, const std::string& rule,
+                                    const code& code) {
+    check(stbc_check_orthogonal, code.get());
     const codeword_format format{codeword_format::DECODES, code, mod,
                                  ports().add<stbc_cf>(code.n_symbols()),
                                  ports().add<stbc_cf>(code.n_symbols()).add<uint8_t>(1).optional()};

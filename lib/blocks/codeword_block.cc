@@ -7,12 +7,13 @@
 #include <gnuradio/io_signature.h>
 
 #include <algorithm>
+#include <climits>
 #include <cmath>
 
 namespace gr::stbc {
 namespace {
 
-constexpr double LONGEST_BURST = 1e15; // items; rescaled, it still fits a long
+constexpr double LONGEST_BURST = 1e15;   // items; rescaled, it still fits a long
 constexpr size_t BUFFER_BYTES = 1 << 18; // with the default 64 KiB, the scheduler costs the most
 
 size_t divide_up(size_t a, size_t b) {
@@ -30,10 +31,10 @@ bool same_tag(const gr::tag_t& a, const gr::tag_t& b) {
 
 } // namespace
 
-ports& ports::add_reception(const code& code, int n_rx, int max_tx) {
-    in_range("n_rx", n_rx, 1, STBC_MAX_RX);
+ports& ports::add_reception(const code& code, long n_rx, long max_tx) {
+    const int columns = in_range("n_rx", n_rx, 1, STBC_MAX_RX);
     const int rows = max_tx ? in_range("max_tx", max_tx, code.n_tx(), STBC_MAX_TX) : code.n_tx();
-    return add<stbc_cf>(code.n_slots(), n_rx).add<stbc_cf>(code.n_slots(), 1, rows * n_rx);
+    return add<stbc_cf>(code.n_slots(), columns).add<stbc_cf>(code.n_slots(), 1, rows * columns);
 }
 
 gr::io_signature::sptr ports::signature() const {
@@ -56,6 +57,8 @@ codeword_block::codeword_block(codeword_format format)
     }
     set_output_multiple(static_cast<int>(widest));
     set_relative_rate(d_format.outputs[0].items, d_format.inputs[0].items);
+    // Otherwise the scheduler rounds a chunk limit below one codeword down to 0, and spins.
+    set_fixed_rate(true);
     set_tag_propagation_policy(TPP_DONT);
 }
 
@@ -67,6 +70,15 @@ bool codeword_block::start() {
     }
     std::fill(d_required.begin(), d_required.end(), 1);
     return true;
+}
+
+int codeword_block::fixed_rate_ninput_to_noutput(int ninput) {
+    const size_t items = divide_up(ninput, d_format.inputs[0].items) * output_multiple();
+    return static_cast<int>(std::min<size_t>(items, INT_MAX));
+}
+
+int codeword_block::fixed_rate_noutput_to_ninput(int noutput) {
+    return static_cast<int>(divide_up(noutput, output_multiple()) * d_format.inputs[0].items);
 }
 
 // Asking for a whole codeword would leave a burst's short tail waiting for the next burst.

@@ -35,7 +35,7 @@ public:
     }
 
     /// Adds what a decoder reads: `n_rx` antennas and csi. Throws if a count is out of range.
-    ports& add_reception(const code& code, int n_rx, int max_tx);
+    ports& add_reception(const code& code, long n_rx, long max_tx);
 
     const port& operator[](size_t index) const { return d_ports[index]; }
     size_t size() const { return d_ports.size(); }
@@ -76,6 +76,8 @@ struct codeword_format {
 class codeword_block : virtual public gr::block {
 public:
     bool start() override;
+    int fixed_rate_ninput_to_noutput(int ninput) override;
+    int fixed_rate_noutput_to_ninput(int noutput) override;
     void forecast(int noutput_items, gr_vector_int& required) override;
     int general_work(int noutput_items, gr_vector_int& available, gr_vector_const_void_star& in,
                      gr_vector_void_star& out) override;

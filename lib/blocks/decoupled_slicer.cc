@@ -13,9 +13,9 @@ class decoupled_slicer_impl : public decoupled_slicer, public codeword_block {
 public:
     decoupled_slicer_impl(const codeword_format& f, const stbc_slicer_config& config, bool soft,
                           bool has_snr)
-        : gr::block("decoupled_slicer", f.inputs.signature(), f.outputs.signature()), codeword_block(f),
-          d_slicer(create(stbc_slicer_create, stbc_slicer_destroy, &config)), d_soft(soft),
-          d_has_snr(has_snr) {}
+        : gr::block("decoupled_slicer", f.inputs.signature(), f.outputs.signature()),
+          codeword_block(f), d_slicer(create(stbc_slicer_create, stbc_slicer_destroy, &config)),
+          d_soft(soft), d_has_snr(has_snr) {}
 
     uint64_t skipped_bursts() const override { return count_skipped(); }
 
@@ -49,6 +49,7 @@ decoupled_slicer::sptr decoupled_slicer::make(const alphabet& mod, bool soft,
                            ports().add<stbc_cf>(n_symbols).add<float>(n_symbols, has_snr ? 1 : 0),
                            soft ? ports().add<float>(n_bits) : ports().add<uint8_t>(n_bits)};
     if (has_b5) {
+        check(stbc_check_orthogonal, code.get());
         format.code = code;
         format.inputs.add<uint8_t>(1).optional();
     }

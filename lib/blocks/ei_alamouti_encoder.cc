@@ -12,11 +12,13 @@ namespace {
 class ei_alamouti_encoder_impl : public ei_alamouti_encoder, public codeword_block {
 public:
     ei_alamouti_encoder_impl(const codeword_format& f, const code& code, const alphabet& mod)
-        : gr::block("ei_alamouti_encoder", f.inputs.signature(), f.outputs.signature()), codeword_block(f), d_code(code), d_mod(mod) {}
+        : gr::block("ei_alamouti_encoder", f.inputs.signature(), f.outputs.signature()),
+          codeword_block(f), d_code(code), d_mod(mod) {}
 
 private:
     void process(const run& r) override {
-        stbc_encode(d_code.get(), d_mod.get(), 0, r.in<uint8_t>(0), r.n_codewords, r.antennas_out());
+        stbc_encode(d_code.get(), d_mod.get(), 0, r.in<uint8_t>(0), r.n_codewords,
+                    r.antennas_out());
     }
 
     const code d_code;

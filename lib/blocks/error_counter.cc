@@ -16,7 +16,7 @@ namespace {
 
 class error_counter_impl : public error_counter {
 public:
-    error_counter_impl(int interval, bool cumulative)
+    error_counter_impl(long interval, bool cumulative)
         : gr::block("error_counter", gr::io_signature::make(2, 2, sizeof(uint8_t)),
                     gr::io_signature::make(0, 1, sizeof(float))) {
         d_count.interval = in_range("interval", interval, 1, INT_MAX);
@@ -82,7 +82,7 @@ private:
 
 } // namespace
 
-error_counter::sptr error_counter::make(int interval, bool cumulative) {
+error_counter::sptr error_counter::make(long interval, bool cumulative) {
     return gnuradio::make_block_sptr<error_counter_impl>(interval, cumulative);
 }
 

@@ -10,12 +10,13 @@ namespace {
 class mapper_impl : public mapper, public codeword_block {
 public:
     mapper_impl(const codeword_format& f, const alphabet& mod)
-        : gr::block("mapper", f.inputs.signature(), f.outputs.signature()), codeword_block(f), d_mod(mod) {}
+        : gr::block("mapper", f.inputs.signature(), f.outputs.signature()), codeword_block(f),
+          d_mod(mod) {}
 
 private:
     void process(const run& r) override {
-        stbc_alphabet_map(d_mod.get(), static_cast<int>(format().outputs[0].items), r.in<uint8_t>(0),
-                          r.n_codewords, r.out<stbc_cf>(0));
+        stbc_alphabet_map(d_mod.get(), static_cast<int>(format().outputs[0].items),
+                          r.in<uint8_t>(0), r.n_codewords, r.out<stbc_cf>(0));
     }
 
     const alphabet d_mod;

@@ -12,7 +12,8 @@ namespace {
 class matched_filter_combiner_impl : public matched_filter_combiner, public codeword_block {
 public:
     matched_filter_combiner_impl(const codeword_format& f, const stbc_combiner_config& config)
-        : gr::block("matched_filter_combiner", f.inputs.signature(), f.outputs.signature()), codeword_block(f),
+        : gr::block("matched_filter_combiner", f.inputs.signature(), f.outputs.signature()),
+          codeword_block(f),
           d_combiner(create(stbc_combiner_create, stbc_combiner_destroy, &config)) {}
 
     uint64_t skipped_bursts() const override { return count_skipped(); }
@@ -33,7 +34,8 @@ private:
 
 } // namespace
 
-matched_filter_combiner::sptr matched_filter_combiner::make(const code& code, int n_rx, int max_tx) {
+matched_filter_combiner::sptr matched_filter_combiner::make(const code& code, long n_rx,
+                                                            long max_tx) {
     const codeword_format format{
         codeword_format::DECODES, code, std::nullopt, ports().add_reception(code, n_rx, max_tx),
         ports().add<stbc_cf>(code.n_symbols()).add<float>(code.n_symbols()).optional()};

@@ -16,7 +16,7 @@ public:
 
     /// One output item for each `interval` bits: the rate since the last reset if `cumulative`,
     /// and otherwise the rate within that interval.
-    static sptr make(int interval = 1, bool cumulative = true);
+    static sptr make(long interval = 1, bool cumulative = true);
 
     virtual uint64_t bits() const = 0;     ///< compared since the last reset
     virtual uint64_t errors() const = 0;   ///< among those

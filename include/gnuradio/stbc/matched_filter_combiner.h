@@ -15,7 +15,7 @@ public:
     using sptr = std::shared_ptr<matched_filter_combiner>;
 
     /// A csi item is a `max_tx` x `n_rx` matrix, row by row; 0 stands for the code's n_tx.
-    static sptr make(const code& code = "alamouti", int n_rx = 1, int max_tx = 0);
+    static sptr make(const code& code = "alamouti", long n_rx = 1, long max_tx = 0);
 
     /// Bursts that were dropped because their `burst` tag names another code or alphabet.
     virtual uint64_t skipped_bursts() const = 0;

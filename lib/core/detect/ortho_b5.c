@@ -53,7 +53,7 @@ stbc_b5* stbc_b5_create(const stbc_b5_config* config, stbc_error* error) {
     const stbc_orthogonal_kernels* kernels =
         stbc_decision_kernels(config->alphabet, config->n_symbols, config->isa, error);
     if (!kernels || !stbc_in_range("rule", config->rule, STBC_B5_ML, STBC_B5_PAPER, error) ||
- stbc_b5_check_alphabet(config->alphabet, error) != STBC_OK) {
+        stbc_b5_check_alphabet(config->alphabet, error) != STBC_OK) {
         return NULL;
     }
     stbc_b5* decision = stbc_allocate(1, sizeof *decision, error);

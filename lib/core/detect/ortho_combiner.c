@@ -31,7 +31,10 @@ stbc_combiner_config stbc_combiner_defaults(void) {
     return (stbc_combiner_config){.n_rx = 1};
 }
 
-static void refuse_code(const stbc_code* code, stbc_error* error) {
+stbc_status stbc_check_orthogonal(const stbc_code* code, stbc_error* error) {
+    if (code && stbc_code_get_info(code)->orthogonal) {
+        return STBC_OK;
+    }
     char valid[256] = "";
     for (int id = 0; stbc_code_name(id); id++) {
         stbc_code* other = stbc_code_create(stbc_code_name(id), NULL);
@@ -42,9 +45,9 @@ static void refuse_code(const stbc_code* code, stbc_error* error) {
         }
         stbc_code_destroy(other);
     }
-    stbc_fail(error, STBC_INVALID,
-              "the combiner needs an orthogonal code (%s), and '%s' is not one: use the detector",
-              valid, code ? stbc_code_get_info(code)->name : "no code");
+    return stbc_fail(error, STBC_INVALID,
+                     "the code '%s' is not orthogonal, so it needs the detector; valid here: %s",
+                     code ? stbc_code_get_info(code)->name : "", valid);
 }
 
 static bool round_is_orthogonal(const stbc_code* code, unsigned round) {
@@ -81,8 +84,7 @@ static void copy_bases(stbc_combiner* combiner, const stbc_code* code) {
 }
 
 stbc_combiner* stbc_combiner_create(const stbc_combiner_config* config, stbc_error* error) {
-    if (!config->code || !stbc_code_get_info(config->code)->orthogonal) {
-        refuse_code(config->code, error);
+    if (stbc_check_orthogonal(config->code, error) != STBC_OK) {
         return NULL;
     }
     const stbc_code_info* info = stbc_code_get_info(config->code);

@@ -52,7 +52,7 @@ void bind_receivers(py::module& m) {
         m, "matched_filter_combiner",
         "`n_rx` antennas and then csi, to an orthogonal code's unit-gain symbols and, optionally, "
         "the SNR of each. A csi item is `max_tx` x `n_rx`; 0 stands for the code's n_tx.")
-        .def(py::init([](py::handle code, int n_rx, int max_tx) {
+        .def(py::init([](py::handle code, long n_rx, long max_tx) {
                  return matched_filter_combiner::make(to_code(code), n_rx, max_tx);
              }),
              "code"_a = "alamouti", "n_rx"_a = 1, "max_tx"_a = 0)
@@ -101,7 +101,8 @@ py::array_t<uint8_t> patterns() {
 }
 
 std::vector<uint8_t> partition(py::handle matrix) {
-    const auto bits = py::array_t<double, py::array::c_style | py::array::forcecast>::ensure(matrix);
+    const auto bits =
+        py::array_t<double, py::array::c_style | py::array::forcecast>::ensure(matrix);
     const auto is_bit = [](double value) { return value == 0 || value == 1; };
     if (!bits || bits.ndim() != 2 || bits.shape(0) != 2 ||
         !std::all_of(bits.data(), bits.data() + bits.size(), is_bit)) {
