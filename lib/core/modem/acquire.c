@@ -19,6 +19,7 @@ enum {
  * noise it is exponential with a mean of 1. */
 #define WORTH_DECODING 5
 #define PROOF 18
+#define FEWEST_CARRIERS 10 /* over which a proof is spread; a spur fills one or two */
 
 typedef struct {
     size_t n_rx;
@@ -30,18 +31,23 @@ typedef struct {
 static void estimate_channel(head* h, stbc_smoother* smoother) {
     stbc_carriers* training = h->cells + OFDM_HEADER_SYMBOLS * h->n_rx;
     for (size_t r = 0; r < h->n_rx; r++) {
-        stbc_split_ports(training[r], training[h->n_rx + r], h->channel[r],
-                         h->channel[h->n_rx + r], OFDM_CARRIERS);
+        stbc_split_ports(training[r], training[h->n_rx + r], h->channel[r], h->channel[h->n_rx + r],
+                         OFDM_CARRIERS);
     }
     h->smoothing = stbc_smooth(smoother, h->channel, 1, 2, true);
 }
 
-/* Compares the preamble with what the channel predicts. Returns their agreement, and the carrier's
- * remaining offset in radians a sample. */
-static float compare_preamble(const head* h, stbc_demodulator* demodulator, double* offset) {
+typedef struct {
+    float agreement;
+    float carriers; /* as many equal ones would give that agreement */
+    double offset;  /* of the carrier, that remains, in radians a sample */
+} comparison;
+
+/* Compares the preamble with what the channel predicts. */
+static comparison compare_preamble(const head* h, stbc_demodulator* demodulator) {
     stbc_carriers periods[2][2 * OFDM_ANTENNAS]; /* [part][period][antenna] */
     stbc_cf parts[2] = {0, 0};
-    float chance = STBC_SILENCE, signs[2][OFDM_CARRIERS];
+    float chance = STBC_SILENCE, squares = STBC_SILENCE, signs[2][OFDM_CARRIERS];
     for (int part = 0; part < 2; part++) {
         stbc_demodulate_preamble(demodulator, part, periods[part]);
         for (int c = 0; c < OFDM_CARRIERS; c++) {
@@ -56,7 +62,9 @@ static float compare_preamble(const head* h, stbc_demodulator* demodulator, doub
             const stbc_cf seen = periods[part][r][c] + periods[part][h->n_rx + r][c];
             const stbc_cf expected =
                 signs[0][c] * h->channel[r][c] + signs[1][c] * h->channel[h->n_rx + r][c];
-            parts[part] += weight * seen * conjf(expected);
+            const stbc_cf term = weight * seen * conjf(expected);
+            parts[part] += term;
+            squares += stbc_power(term);
             seen_energy += stbc_power(seen);
             expected_energy += stbc_power(expected);
         }
@@ -65,12 +73,12 @@ static float compare_preamble(const head* h, stbc_demodulator* demodulator, doub
     /* The short step between the parts settles how many whole turns the long one has. */
     const double rough = cargf(parts[1] * conjf(parts[0])) / OFDM_PART;
     if (!isfinite(rough)) {
-        return 0;
+        return (comparison){0};
     }
     const stbc_cf sum = parts[0] * stbc_turn(rough * (TRAINING_AT - FIRST_PART_AT)) +
                         parts[1] * stbc_turn(rough * (TRAINING_AT - SECOND_PART_AT));
-    *offset = rough - cargf(sum) / (TRAINING_AT - OFDM_PART);
-    return stbc_power(sum) / chance;
+    return (comparison){stbc_power(sum) / chance, stbc_power(sum) / squares,
+                        rough - cargf(sum) / (TRAINING_AT - OFDM_PART)};
 }
 
 /* Alamouti's combiner, summed over the antennas. */
@@ -100,8 +108,9 @@ stbc_acquired stbc_acquire(stbc_demodulator* demodulator, stbc_smoother* smoothe
     demodulator->from = peak - ACQUIRE_BEFORE;
     demodulator->to = peak + ACQUIRE_AFTER;
     for (size_t r = 0; r < h.n_rx; r++) {
-        demodulator->dc[r] = stbc_history_dc(demodulator->history, r, demodulator->from,
-                                             demodulator->to, &(stbc_dc){0});
+        demodulator->dc[r] =
+            stbc_history_dc(demodulator->history, r, demodulator->from, demodulator->to,
+                            ACQUIRE_BEFORE + OFDM_FFT, &(stbc_dc){0});
     }
     if (!stbc_locate_preamble(demodulator, peak, &found->timing)) {
         return ACQUIRED_NOTHING;
@@ -109,18 +118,17 @@ stbc_acquired stbc_acquire(stbc_demodulator* demodulator, stbc_smoother* smoothe
     stbc_demodulator_tune(demodulator, &found->timing);
     stbc_demodulate(demodulator, 0, OFDM_HEADER_SYMBOLS + 2, h.cells);
     estimate_channel(&h, smoother);
-    double offset = 0;
-    const float agreement = compare_preamble(&h, demodulator, &offset);
-    if (!(agreement > WORTH_DECODING)) {
+    const comparison fit = compare_preamble(&h, demodulator);
+    if (!(fit.agreement > WORTH_DECODING)) {
         return ACQUIRED_NOTHING;
     }
-    found->timing.frequency += offset;
+    found->timing.frequency += fit.offset;
     found->timing.origin += stbc_echo_centre(h.channel, 2, h.n_rx, h.smoothing.weight);
     memcpy(found->weight, h.smoothing.weight, sizeof found->weight);
 
     stbc_header_cells cells;
     uint8_t bytes[HEADER_BYTES];
-    combine(&h, offset, &cells);
+    combine(&h, fit.offset, &cells);
     stbc_header_decode(&cells, bytes);
     switch (stbc_header_unpack(bytes, &found->burst, &found->version)) {
     case HEADER_VALID:
@@ -128,6 +136,7 @@ stbc_acquired stbc_acquire(stbc_demodulator* demodulator, stbc_smoother* smoothe
     case HEADER_OTHER_VERSION:
         return ACQUIRED_OTHER_VERSION;
     default:
-        return agreement > PROOF ? ACQUIRED_BAD_HEADER : ACQUIRED_NOTHING;
+        return fit.agreement > PROOF && fit.carriers > FEWEST_CARRIERS ? ACQUIRED_BAD_HEADER
+                                                                       : ACQUIRED_NOTHING;
     }
 }

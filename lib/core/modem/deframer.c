@@ -35,7 +35,6 @@ struct stbc_deframer {
 
     bool receiving; /* a burst has spans to come */
     bool tell_cut;
-    stbc_burst burst;
     int64_t start;
     size_t unread; /* slots of an announced burst; zeros once it is cut */
 };
@@ -146,7 +145,7 @@ size_t stbc_deframer_push(stbc_deframer* d, const stbc_cf* const* in, size_t n) 
 
 static stbc_deframer_event describe(const stbc_deframer* d, stbc_deframer_event event,
                                     stbc_deframer_report* report) {
-    report->burst = d->burst;
+    report->burst = d->span.burst;
     report->start = d->start;
     report->version = STBC_MODEM_VERSION;
     return event;
@@ -168,8 +167,6 @@ static stbc_deframer_event try_peak(stbc_deframer* d, stbc_deframer_report* repo
     const int64_t start = llround(found.timing.origin) + d->shift;
     d->search += SEARCH_REACH;
     if (usable) {
-        d->search += OFDM_HEADER_SYMBOLS * OFDM_SYMBOL;
-        d->burst = found.burst;
         d->start = start;
         d->receiving = true;
         stbc_span_begin(&d->span, &found);
@@ -188,11 +185,11 @@ static stbc_deframer_event receive_span(stbc_deframer* d, stbc_deframer_report* 
     if (first) {
         memset(report, 0, sizeof *report);
         for (size_t r = 0; r < d->history.n_rx; r++) {
-            report->peak = fmaxf(report->peak,
-                                 stbc_history_peak(&d->history, r, d->start - d->shift, d->span.to));
+            report->peak = fmaxf(
+                report->peak, stbc_history_peak(&d->history, r, d->start - d->shift, d->span.to));
         }
         report->clipped = report->peak >= FULL_SCALE;
-        d->unread = d->burst.length;
+        d->unread = d->span.burst.length;
     }
     stbc_span_receive(&d->span, &d->demodulator, &d->smoother, report);
     d->receiving = d->span.next_span < d->span.n_spans;

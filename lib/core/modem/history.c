@@ -81,13 +81,15 @@ float stbc_history_peak(const stbc_history* history, size_t antenna, int64_t fro
 
 /* Under a carrier offset, DC falls on a data carrier, and the plain mean of a burst would take some
  * of that carrier with it. Weighting each block by its quietness lets the gaps between bursts
- * decide. The plain mean is the fallback when the two disagree, as after a gap filled with zeros. */
+ * decide. The burst's own plain mean is the fallback when the two disagree, as after a gap filled
+ * with zeros or a step in the offset. */
 stbc_cf stbc_history_dc(const stbc_history* history, size_t antenna, int64_t from, int64_t to,
-                        stbc_dc* dc) {
+                        int64_t lead, stbc_dc* dc) {
     const stbc_survey* blocks = history->antennas[antenna].blocks;
+    const size_t inside = stbc_history_block(history, from + lead);
     from = from > HISTORY_START ? from : HISTORY_START;
     const size_t first = stbc_history_block(history, from), end = stbc_history_block(history, to);
-    if (end <= first) {
+    if (end <= stbc_max(first, inside)) {
         return 0;
     }
     /* The variance of a block's mean is its spread over this. */
@@ -98,12 +100,12 @@ stbc_cf stbc_history_dc(const stbc_history* history, size_t antenna, int64_t fro
         const double complex sum = __builtin_complex(blocks[b].sum[0], blocks[b].sum[1]);
         const float own = stbc_survey_spread(&blocks[b]) + STBC_SILENCE;
         const double quiet = 1 / own;
-        plain += sum;
-        spread += own;
+        plain += b >= inside ? sum : 0;
+        spread += b >= inside ? own : 0;
         weighted += sum * quiet;
         weight += quiet;
     }
-    const double count = (double)(end - first);
+    const double count = (double)(end - stbc_max(first, inside));
     const stbc_dc rough = {plain / (count * HISTORY_BLOCK), freedom * count * count / spread};
     weighted = weighted * (freedom / HISTORY_BLOCK) + dc->mean * dc->weight;
     dc->weight += freedom * weight;

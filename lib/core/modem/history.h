@@ -44,10 +44,11 @@ size_t stbc_history_append(stbc_history* history, const stbc_cf* const* in, size
 /* The largest I or Q in the whole blocks between two positions. */
 float stbc_history_peak(const stbc_history* history, size_t antenna, int64_t from, int64_t to);
 
-/* Improves `dc`, all zeros at first, with the whole blocks between two positions. Returns the
- * offset to remove, which is 0 unless it stands out from the estimate's own error. */
+/* Improves `dc`, all zeros at first, with the whole blocks between two positions, of which the
+ * first `lead` samples may precede the burst. Returns the offset to remove, which is 0 unless it
+ * stands out from the estimate's own error. */
 stbc_cf stbc_history_dc(const stbc_history* history, size_t antenna, int64_t from, int64_t to,
-                        stbc_dc* dc);
+                        int64_t lead, stbc_dc* dc);
 
 static inline const stbc_cf* stbc_history_at(const stbc_history* history, size_t antenna,
                                              int64_t position) {

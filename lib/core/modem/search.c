@@ -74,13 +74,16 @@ void stbc_search_update(stbc_history* history, int64_t old_end) {
     }
 }
 
+/* A preamble has side lobes of a quarter of its power, one part away. Only those are held down, so
+ * that a burst that was cut off cannot hide one that follows it closely. */
 static bool is_peak(const stbc_cf* match) {
     const float power = stbc_power(*match);
     if (!(power > THRESHOLD)) {
         return false;
     }
     for (int i = 1; i <= SEARCH_REACH / HISTORY_BLOCK; i++) {
-        if (stbc_power(match[i]) > power || stbc_power(match[-i]) >= power) {
+        const float rival = i <= PART / 2 ? power : 2 * power;
+        if (stbc_power(match[i]) > rival || stbc_power(match[-i]) >= rival) {
             return false;
         }
     }

@@ -10,7 +10,7 @@
 
 #include "modem/history.h"
 
-enum { SEARCH_REACH = 12 * HISTORY_BLOCK }; /* samples on each side that a peak must top */
+enum { SEARCH_REACH = 12 * HISTORY_BLOCK }; /* samples on each side that a peak is compared with */
 
 /* Fills in `match` for the samples appended since the history ended at `old_end`. */
 void stbc_search_update(stbc_history* history, int64_t old_end);

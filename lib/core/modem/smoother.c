@@ -172,6 +172,7 @@ stbc_smoothing stbc_smooth(stbc_smoother* smoother, stbc_carriers* rows, size_t 
     stbc_smoothing result = {0};
     measure_noise(&s, ONLY_NOISE, &result);
     result.error = choose_orders(&s, result.weight) / (float)(n_blocks * OFDM_CARRIERS);
+    result.still = s.time_order == 1;
     measure_noise(&s, stbc_min(s.order + 3, ONLY_NOISE), &result);
 
     for (size_t row = 0; row < s.time_order * paths; row++) {

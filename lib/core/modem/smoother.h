@@ -2,9 +2,9 @@
 /* Smooths raw channel estimates across carriers and over time, and measures the noise.
  *
  * The estimates are expanded in orthonormal functions of rising roughness in both directions. Noise
- * spreads evenly over the coefficients, while a channel with short echoes and slow fading fills only
- * the first few. The data decide how many are kept, so a flat, still channel is averaged over the
- * whole burst and a dispersive one at high SNR meets no floor. */
+ * spreads evenly over the coefficients, while a channel with short echoes and slow fading fills
+ * only the first few. The data decide how many are kept, so a flat, still channel is averaged over
+ * the whole burst and a dispersive one at high SNR meets no floor. */
 #ifndef STBC_MODEM_SMOOTHER_H
 #define STBC_MODEM_SMOOTHER_H
 
@@ -36,6 +36,7 @@ typedef struct {
     float weight[OFDM_ANTENNAS]; /* its inverse, or 0 for an antenna that is silent */
     float noise_count;           /* how many values each was measured from */
     float error;                 /* variance of a smoothed estimate, relative to the noise */
+    bool still;                  /* every block came out the same */
 } stbc_smoothing;
 
 void stbc_smoother_init(stbc_smoother* smoother, const stbc_ofdm_kernels* kernels, size_t n_rx);

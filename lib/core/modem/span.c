@@ -28,6 +28,7 @@ static int64_t next_end(const stbc_span* span) {
 }
 
 void stbc_span_begin(stbc_span* span, const stbc_acquisition* found) {
+    span->burst = found->burst;
     span->layout = stbc_layout_of(&found->burst);
     span->timing = found->timing;
     memcpy(span->weight, found->weight, sizeof span->weight);
@@ -104,15 +105,18 @@ void stbc_span_receive(stbc_span* span, stbc_demodulator* demodulator, stbc_smoo
     demodulator->from = span->from;
     demodulator->to = span->to;
     for (size_t r = 0; r < n_rx; r++) {
-        demodulator->dc[r] =
-            stbc_history_dc(demodulator->history, r, span->from, span->to, &span->dc[r]);
+        demodulator->dc[r] = stbc_history_dc(demodulator->history, r, span->from, span->to,
+                                             QUIET_LEAD + HISTORY_BLOCK, &span->dc[r]);
     }
 
     read_training(span, demodulator);
     stbc_span_follow_drift(span);
     read_training(span, demodulator);
-    const stbc_smoothing smoothing =
+    stbc_smoothing smoothing =
         stbc_smooth(smoother, span->channel, span->n_segments + 1, n_tx, false);
+    if (span->next_span == 0) {
+        stbc_span_learn_from_header(span, demodulator, smoother, &smoothing);
+    }
     level_training(span);
     memcpy(span->weight, smoothing.weight, sizeof span->weight);
 

@@ -16,6 +16,7 @@ typedef struct {
     const stbc_ofdm_kernels* kernels;
 
     /* The burst. */
+    stbc_burst burst;
     stbc_layout layout;
     stbc_timing timing;
     stbc_dc dc[OFDM_ANTENNAS];
@@ -34,7 +35,7 @@ typedef struct {
 
     /* The segment being read. It is cut into pieces of time, each with one channel. */
     size_t segment, n_pieces, slots, slots_read;
-    size_t piece_start[OFDM_SEGMENT + 1]; /* in symbols */
+    size_t piece_start[OFDM_SEGMENT + 1];                /* in symbols */
     stbc_carriers pieces[OFDM_SEGMENT * SMOOTHER_PATHS]; /* [piece][tx][rx] */
 } stbc_span;
 
@@ -55,6 +56,11 @@ size_t stbc_span_read(stbc_span* span, stbc_cf* const* out, stbc_cf* csi, size_t
 
 /* Corrects `timing` for the drift of carrier and clock among the raw estimates in `channel`. */
 void stbc_span_follow_drift(stbc_span* span);
+
+/* Improves the smoothed `channel` of a burst's first span, and its error, where that is worthwhile.
+ */
+void stbc_span_learn_from_header(stbc_span* span, stbc_demodulator* demodulator,
+                                 stbc_smoother* smoother, stbc_smoothing* smoothing);
 
 /* The weights that interpolate the channel at a time in a segment, in symbols from its first data
  * symbol. Returns how many blocks they apply to, from `first`. */
