@@ -119,6 +119,8 @@ class _Ending:
         return time.monotonic() > self._deadline
 
     def _advice(self, counts: dict[str, int]) -> str:
+        if not self._listening:
+            return ": the USRP gave no samples. Check its cable and power"
         if not counts["bursts"]:
             return (": no burst was heard. Is the sender running, with the same --freq and --rate? "
                     "Then check cables and gains")

@@ -129,6 +129,7 @@ class Usrp:
         """A tuned USRP Sink or Source with `opened` channels, of which the first `used` matter."""
         with explained(f"cannot set the USRP to {VERBS[side.direction]}"):
             block = self._block(side.direction, opened)
+            block.set_log_level("critical")  # it would repeat each fault, without a cure
             block.set_samp_rate(rate)
             for channel in range(opened):
                 self._tune(block, channel, frequency, lo_offset)
