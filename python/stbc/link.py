@@ -55,6 +55,9 @@ class transmitter(gr.hier_block2):
     def set_fec(self, fec: str) -> None:
         self.controller.set_fec(fec)
 
+    def set_amplitude(self, amplitude: float) -> None:
+        self.framer.set_amplitude(amplitude)
+
 
 class receiver(gr.hier_block2):
     """Deframer and STAR Receiver: samples from `n_rx` antennas in, checked payload PDUs out.

@@ -1,0 +1,42 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Under emulation: the NEON kernels, and this very build on a CPU that has no AVX2."""
+
+import platform
+import subprocess
+import sys
+
+import pytest
+
+from support import ROOT
+
+pytestmark = pytest.mark.skipif(platform.machine() != "x86_64",
+                                reason="on Arm, the C tests run the NEON kernels themselves")
+KERNELS = ROOT / "lib/core/kernels"
+
+
+def run(*arguments):
+    result = subprocess.run(list(map(str, arguments)), capture_output=True, text=True)
+    assert result.returncode == 0, result.stdout + result.stderr
+    return result.stdout
+
+
+@pytest.mark.parametrize("family", sorted(path.stem[:-5] for path in KERNELS.glob("*_neon.c")))
+def test_neon_kernels_equal_their_references(family, tmp_path):
+    run("aarch64-linux-gnu-gcc", "-std=c11", "-O2", "-static", "-Wall", "-Wextra", "-Werror",
+        "-DSTBC_HAVE_NEON", '-DSTBC_VERSION=""', "-I", ROOT / "include", "-I", KERNELS.parent,
+        *(KERNELS / f"{name}.c" for name in (f"cross_{family}", family, f"{family}_neon")),
+        *KERNELS.parent.glob("base/*.c"), "-lm", "-o", tmp_path / "check")
+    run("qemu-aarch64", tmp_path / "check")
+
+
+def test_a_cpu_without_avx2_runs_the_same_binaries(tmp_path):
+    (tmp_path / "in").write_bytes(bytes(range(100)))
+    script = """
+import sys
+from gnuradio.stbc.cli.main import execute
+for code in ("ei-alamouti", "dabba"):
+    assert execute(["loopback", sys.argv[1], "--out", sys.argv[1] + code, "--code", code]) == 0
+"""
+    run("qemu-x86_64", "-cpu", "Nehalem", sys.executable, "-c", script, tmp_path / "in")
+    for code in ("ei-alamouti", "dabba"):
+        assert (tmp_path / f"in{code}").read_bytes() == bytes(range(100))
