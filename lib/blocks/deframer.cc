@@ -284,6 +284,8 @@ private:
         }
         if (is_heard(d_status)) {
             publish(details(event, report), name, report.start);
+        } else if (event == STBC_DEFRAMER_NO_SIGNAL && d_log_limit.due()) {
+            d_logger->warn("no signal on antenna {}: its samples are all zero", report.antenna);
         }
     }
 

@@ -205,6 +205,13 @@ private:
             }
         } catch (const file_error& error) {
             d_error = error.what();
+            if (d_file && verdict == STBC_PIECE_FIRST) { // no piece is in it
+                d_file->remove();
+                d_file.reset();
+                d_partial_paths.pop_back();
+            } else if (d_file) {
+                d_error += "; what arrived is in " + d_file->path();
+            }
             d_logger->error("{}", d_error);
         }
     }
@@ -214,6 +221,7 @@ private:
             d_file->resize(0);
             return;
         }
+        d_file.reset();
         d_file.emplace(file::to_replace(d_path));
         d_partial_paths.push_back(d_file->path());
     }

@@ -58,7 +58,8 @@ py::array numbers(py::handle value, const std::string& expected) {
     py::array array = py::array::ensure(value);
     if (!array || array.ndim() == 0 ||
         std::string("biufc").find(array.dtype().kind()) == std::string::npos) {
-        throw py::value_error(expected + ", not " + text_of(value.get_type().attr("__name__")) +
+        throw py::value_error(expected + ", not " +
+                              text_of(py::type::handle_of(value).attr("__name__")) +
                               (array && array.ndim() ? " with other contents" : ""));
     }
     return array;
@@ -163,8 +164,10 @@ std::vector<double> angles_of(const code& self) {
 // The arguments that make an equal object, for pickle, == and repr().
 py::tuple definition(const code& self) {
     if (self.name() != "custom") {
-        return self.info().hash ? py::make_tuple(self.name(), angles_of(self))
-                                : py::make_tuple(self.name());
+        if (self.info().hash) {
+            return py::make_tuple(self.name(), angles_of(self));
+        }
+        return py::make_tuple(self.name());
     }
     py::list rounds;
     for (int round = 0; round < self.n_rounds(); round++) {

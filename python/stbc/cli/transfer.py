@@ -63,10 +63,16 @@ def recording_paths(name: str, inputs: list[str | None]) -> tuple[str, str]:
     return os.path.realpath(base + ".sigmf-meta"), os.path.realpath(base + ".sigmf-data")
 
 
+def quiet(block: Any) -> Any:
+    """The block with its log off, for one whose `error()` the command reports itself."""
+    block.set_log_level("off")
+    return block
+
+
 def attach_sender(graph: gr.top_block, controller: Any, path: str,
                   args: argparse.Namespace) -> stbc.file_sender:
     """Feeds the file to a STAR Controller or Transmitter."""
-    sender = stbc.file_sender(path, args.packet_bytes, args.attempts)
+    sender = quiet(stbc.file_sender(path, args.packet_bytes, args.attempts))
     graph.msg_connect(sender, "payload", controller, "payload")
     graph.msg_connect(controller, "room", sender, "room")
     graph.msg_connect(controller, "status", sender, "status")
@@ -76,7 +82,7 @@ def attach_sender(graph: gr.top_block, controller: Any, path: str,
 def attach_receiver(graph: gr.top_block, receiver: Any, path: str,
                     max_size: int = DEFAULT_MAX_SIZE) -> stbc.file_receiver:
     """Writes what a STAR Receiver or Receiver delivers to `path`."""
-    sink = stbc.file_receiver(path, max_size)
+    sink = quiet(stbc.file_receiver(path, max_size))
     graph.msg_connect(receiver, "payload", sink, "payload")
     return sink
 

@@ -51,7 +51,7 @@ def record(path: str, args: argparse.Namespace) -> int:
     # The recording takes its name only if it holds the whole file.
     with tempfile.TemporaryDirectory(prefix=".stbc-", dir=os.path.dirname(data)) as directory:
         draft = os.path.join(directory, "draft")
-        sink = stbc.sigmf_sink(draft, code.n_tx, args.rate, args.freq or 0)
+        sink = transfer.quiet(stbc.sigmf_sink(draft, code.n_tx, args.rate, args.freq or 0))
         for antenna in range(code.n_tx):
             graph.connect((transmitter, antenna), (sink, antenna))
         with output.progress_bar(sender.counters()["pieces"], "packet") as bar:
