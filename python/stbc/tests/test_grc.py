@@ -89,7 +89,7 @@ def test_lists_equal_the_catalogue_and_a_wrong_name_shows_them(key):
     subsets = [[code.name for code in codes if code.is_orthogonal],
                [name for name in stbc.alphabet_names() if name.startswith("ei")]]
     for name, parameter in place(key)[0].params.items():
-        if name in NAMED:
+        if name in NAMED and parameter.options:  # a receiver takes only custom ones
             offered = [ast.literal_eval(option) for option in parameter.options]
             offered = [option for option in offered if option is not None]
             assert offered in (NAMED[name], *subsets)
