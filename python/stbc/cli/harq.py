@@ -58,6 +58,7 @@ def draw(rows: Sequence[curves.Row], title: str, goodput: bool) -> Any:
         if goodput:
             axes.plot(snr, goodputs, ":", fillstyle="none", **plots.style(index))
     axes.set_ylim(bottom=0)
+    axes.locator_params("x", steps=[1, 2, 5, 10], nbins=12)
     axes.legend()
     return axes
 

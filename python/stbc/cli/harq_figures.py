@@ -13,6 +13,7 @@ from .harq import draw
 
 FRAMES = 1000  # a point, at an effort of 1
 CORRELATIONS = (1, 0.98, 0.95, 0.9, 0.8, 0.6, 0.3, 0)
+GAINS = (1, 1.25, 1.5, 2, 3, 4, 6, 8)  # marked on the axis
 
 
 def _simulate(session: Session, points: Sequence[harq.Point]) -> list[curves.Row]:
@@ -56,6 +57,9 @@ def drift(session: Session) -> None:
         axes.plot(CORRELATIONS, gains, label=label, **plots.style(index))
         rows += pairs
     axes.axhline(1, color="0.4", linewidth=0.8)
+    axes.set_yscale("log")
+    axes.set_yticks(GAINS, [f"{gain:g}" for gain in GAINS])
+    axes.minorticks_off()
     axes.invert_xaxis()
     axes.legend()
     session.save(axes, rows)
