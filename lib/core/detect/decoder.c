@@ -12,6 +12,7 @@
 
 #define PIECE_FLOATS 16384 /* of evidence at a time, so that it stays in the cache */
 #define PIECE_SYMBOLS 2048 /* from the combiner at a time */
+#define LONG_HOLD 8        /* codewords: enough to repay the work of setting up for one channel */
 
 struct stbc_decoder {
     float evidence[PIECE_FLOATS];
@@ -24,7 +25,7 @@ struct stbc_decoder {
     stbc_isa isa;
     int n_rx, rows;
     size_t n_slots, n_symbols, n_bits;
-    uint64_t decoupled;        /* codewords that the detector never saw */
+    uint64_t decoupled; /* codewords that the detector never saw */
 };
 
 stbc_decoder_config stbc_decoder_defaults(void) {
@@ -133,8 +134,8 @@ static size_t decode_piece(stbc_decoder* decoder, stbc_reception piece, size_t l
                            uint8_t* bits, float* llrs) {
     const size_t hold = piece.csi_hold;
     const size_t room = PIECE_FLOATS / stbc_evidence_size((int)decoder->n_symbols, 8) * 8;
-    /* A matrix that holds only briefly is not worth a call of the combiner. */
-    bool decoupled = decoder->combiner && (hold >= 8 || (hold == 0 && holds(decoder, piece.csi, 0)));
+    bool decoupled =
+        decoder->combiner && (hold >= LONG_HOLD || (hold == 0 && holds(decoder, piece.csi, 0)));
     size_t count = stbc_min(left, decoupled ? PIECE_SYMBOLS / decoder->n_symbols : room);
     if (hold && (decoupled || held < hold)) {
         count = stbc_min(count, held);
@@ -165,7 +166,7 @@ static void decode(stbc_decoder* decoder, const stbc_reception* reception, size_
     piece.y = y;
     piece.n_rx = decoder->n_rx;
     piece.csi_rows = decoder->rows;
-    stbc_detector_resume(decoder->detector);
+    stbc_detector_resume(decoder->detector, reception->csi_hold >= LONG_HOLD);
     if (decoder->combiner) {
         stbc_combiner_set_round(decoder->combiner, reception->round);
     }

@@ -9,10 +9,13 @@
 #include <stdlib.h>
 #include <string.h>
 
-/* `auto` enumerates a group of up to this many bits. The sphere search is faster beyond that, and
- * needs far fewer nodes for bits than for LLRs. */
-#define ENUMERATED_HARD_BITS 12
-#define ENUMERATED_SOFT_BITS 16
+/* `auto` enumerates a group that takes up to this many hypotheses. The sphere search is faster
+ * beyond that. It needs far fewer nodes for bits than for LLRs, and no set-up if the channel holds.
+ */
+#define ENUMERATED_FOR_LLRS 65536
+#define ENUMERATED_FOR_BITS 16384
+#define ENUMERATED_WHEN_HELD 4096
+#define UNSPLIT_BITS 6    /* a group this small is not worth looking into */
 #define KEPT_TREES 4      /* for each point set; further groups share them */
 #define LARGEST_LLR 1e30F /* with no clip */
 
@@ -23,19 +26,20 @@ typedef struct {
     _Alignas(32) stbc_verdict verdict;
     _Alignas(32) stbc_tree tree[KEPT_TREES];
     uint32_t tree_axes[KEPT_TREES]; /* the group that each tree was made for */
+    int turn;                       /* counts a block's sphere searches, to pick their trees */
     stbc_digits digits;
 } point_set;
 
 struct stbc_detector {
     stbc_enumeration scratch;
     float equalised[STBC_ENTRIES * STBC_LANES];
-    float nudged[STBC_ENTRIES * STBC_LANES];
     point_set set[2];
     stbc_detector_config config;
     const stbc_detect_kernels* kernels;
     stbc_effort effort;
     stbc_detector_counts counts;
     int n, n_sets, n_bits;
+    bool held;                  /* the caller says that G seldom changes */
     uint32_t in_use[STBC_AXES]; /* not 0 for the axes that any set uses */
     float load[STBC_AXES];      /* of the linear detectors */
 };
@@ -65,7 +69,7 @@ stbc_detector_config stbc_detector_defaults(void) {
 
 static bool is_valid(const stbc_detector_config* config, stbc_error* error) {
     return stbc_in_range("the detector's kind", config->kind, 0, STBC_DETECTOR_ZF, error) &&
-           stbc_in_range("llr_clip", config->llr_clip, 0, LARGEST_LLR, error);
+           stbc_in_range("llr_clip", config->llr_clip, 0, INFINITY, error);
 }
 
 stbc_status stbc_detector_check(const stbc_detector_config* config, const stbc_alphabet* alphabet,
@@ -95,7 +99,7 @@ stbc_detector* stbc_detector_create(const stbc_detector_config* config, stbc_err
     if (detector) {
         detector->config = *config;
         detector->kernels = stbc_detect_kernels_for(isa);
-        detector->effort.clip = config->llr_clip > 0 ? config->llr_clip : STBC_FAR;
+        detector->effort.clip = config->llr_clip > 0 ? fminf(config->llr_clip, STBC_FAR) : STBC_FAR;
         detector->effort.interrupted = config->interrupted;
         detector->effort.context = config->context;
     }
@@ -138,114 +142,161 @@ stbc_status stbc_detector_prepare(stbc_detector* detector, const stbc_alphabet* 
     return STBC_OK;
 }
 
-void stbc_detector_resume(stbc_detector* detector) {
+void stbc_detector_resume(stbc_detector* detector, bool held) {
+    detector->held = held;
     detector->effort.stopped = false;
 }
 
-/* Bits decided one by one could mix two codewords that tie, into a third that is far worse. So a
- * lane with a tie is enumerated again, with z moved by little more than its rounding. */
-static void break_ties(stbc_detector* detector, stbc_group group, stbc_verdict* verdict) {
-    int tie[STBC_LANES] = {0};
-    for (int d = 0; d < group.n_digits; d++) {
-        for (int b = 0; b < group.digit[d]->values->n_bits; b++) {
-            for (int lane = 0; lane < STBC_LANES; lane++) {
-                tie[lane] |= verdict->llr[group.digit[d]->bit[b]][lane] == 0;
-            }
-        }
-    }
-    for (int lane = 0; lane < STBC_LANES; lane++) {
-        group.wanted &= ~((unsigned)!tie[lane] << lane);
-    }
-    if (!group.wanted) {
-        return;
-    }
-    float(*nudged)[STBC_LANES] = (float(*)[STBC_LANES])detector->nudged;
-    memcpy(nudged, group.block, stbc_block_floats(group.n) * sizeof(float));
-    for (int i = 0; i < group.n; i++) {
+typedef uint32_t reach_table[STBC_AXES][STBC_LANES];
+
+/* Those of the `among` lanes whose first n axes split as the first such lane's do. Only lanes that
+ * split alike are searched together, so no lane's result depends on another's. */
+static unsigned lanes_alike(reach_table reach, int n, unsigned among) {
+    const int first = __builtin_ctz(among);
+    uint32_t differ[STBC_LANES] = {0};
+    for (int i = 0; i < n; i++) {
         for (int lane = 0; lane < STBC_LANES; lane++) {
-            nudged[stbc_z_entry(group.n, i)][lane] +=
-                2e-5F * sqrtf((float)i + 0.5F) * nudged[stbc_g_entry(i, i)][lane];
+            differ[lane] |= reach[i][lane] ^ reach[i][first];
         }
     }
-    float metric[STBC_LANES];
-    memcpy(metric, verdict->metric, sizeof metric);
-    group.block = detector->nudged;
-    detector->kernels->enumerate(&group, &detector->scratch, verdict);
-    memcpy(verdict->metric, metric, sizeof metric);
+    unsigned alike = 0;
+    for (int lane = first; lane < STBC_LANES; lane++) {
+        alike |= (unsigned)(differ[lane] == 0) << lane;
+    }
+    return alike & among;
 }
 
-/* Searches the digits on `axes`. `turn` counts the block's sphere searches, to pick their trees. */
-static void search_group(stbc_detector* detector, point_set* set, stbc_group* group, uint32_t axes,
-                         int* turn) {
-    const stbc_digits* digits = &set->digits;
-    int bits = 0;
-    group->n_digits = 0;
-    for (int d = 0; d < digits->n_digits; d++) {
-        if (axes >> digits->digit[d].axis[0] & 1) {
-            group->digit[group->n_digits++] = &digits->digit[d];
-            bits += __builtin_ctz((unsigned)digits->digit[d].values->count);
-        }
-    }
-    stbc_effort* effort = &detector->effort;
-    const stbc_detector_kind kind = detector->config.kind;
-    if (group->n_digits == 1 || kind == STBC_DETECTOR_EXHAUSTIVE ||
-        (kind != STBC_DETECTOR_SPHERE &&
-         bits <= (effort->soft ? ENUMERATED_SOFT_BITS : ENUMERATED_HARD_BITS))) {
-        detector->kernels->enumerate(group, &detector->scratch, &set->verdict);
-        if (!effort->soft && group->n_digits > 1) {
-            break_ties(detector, *group, &set->verdict);
-        }
-        return;
-    }
+/* Whether `axes`, the reach of axis i, starts there. */
+static bool starts_at(uint32_t axes, int i) {
+    return (axes & -axes) == 1U << i;
+}
 
-    const int kept = (*turn)++ % KEPT_TREES;
+/* Adds the digits on `axes` to the group, and returns the bits that their values take. */
+static int add_digits(stbc_group* group, const stbc_digits* digits, uint32_t axes) {
+    int bits = 0;
+    for (axes &= digits->first_axes; axes; axes &= axes - 1) {
+        const stbc_digit* digit = digits->on_axis[__builtin_ctz(axes)];
+        group->digit[group->n_digits++] = digit;
+        bits += __builtin_ctz((unsigned)digit->values->count);
+    }
+    return bits;
+}
+
+static void search_tree(stbc_detector* detector, point_set* set, const stbc_group* group,
+                        uint32_t axes) {
+    const int kept = set->turn++ % KEPT_TREES;
     if (set->tree_axes[kept] != axes) {
         set->tree_axes[kept] = axes;
         set->tree[kept].n_axes = 0;
     }
     const uint64_t budget = detector->config.max_nodes;
-    effort->budget = budget ? budget * group->n_digits / digits->n_digits / detector->n_sets
-                            : UINT64_MAX;
-    detector->kernels->sphere(group, &set->tree[kept], effort, &set->verdict);
+    detector->effort.budget =
+        budget ? budget * group->n_digits / set->digits.n_digits / detector->n_sets : UINT64_MAX;
+    detector->kernels->sphere(group, &set->tree[kept], &detector->effort, &set->verdict);
 }
 
-/* Lanes whose G splits alike are searched together, so no lane's result depends on another's. */
+static void enumerate(stbc_detector* detector, point_set* set, const stbc_group* group) {
+    detector->kernels->enumerate(group, detector->effort.soft, &detector->scratch, &set->verdict);
+}
+
+/* The most hypotheses that `auto` enumerates. */
+static uint64_t enumeration_limit(const stbc_detector* detector) {
+    if (detector->effort.soft) {
+        return ENUMERATED_FOR_LLRS;
+    }
+    return detector->held ? ENUMERATED_WHEN_HELD : ENUMERATED_FOR_BITS;
+}
+
+/* In most codes, the first half of a group falls apart once the second half is given, so that each
+ * part can be enumerated by itself. Does that in the lanes where it is quick, and returns the rest.
+ */
+static unsigned enumerate_in_parts(stbc_detector* detector, point_set* set, const stbc_group* whole,
+                                   uint32_t axes) {
+    const int n = whole->digit[whole->n_digits / 2]->axis[0]; /* where the second half starts */
+    stbc_group group = {.block = whole->block, .n = whole->n};
+    const int given_bits = add_digits(&group, &set->digits, axes >> n << n);
+    const int n_given = group.n_digits;
+    /* The parts have at least as many values as the first half has digits, twice over. */
+    if ((uint64_t)(whole->n_digits / 2 * 2) << given_bits > enumeration_limit(detector)) {
+        return whole->wanted;
+    }
+    uint32_t links[STBC_AXES] = {0};
+    for (int i = 0; i < n; i++) {
+        links[i] = set->digits.links[i] & axes;
+    }
+    _Alignas(32) reach_table reach;
+    detector->kernels->partition(whole->block, n, links, reach);
+
+    unsigned rest = 0;
+    for (unsigned left = whole->wanted; left; left &= ~group.wanted) {
+        group.wanted = lanes_alike(reach, n, left);
+        group.n_digits = n_given;
+        group.n_parts = 0;
+        uint64_t values = 0;
+        for (int i = 0, lane = __builtin_ctz(left); i < n; i++) {
+            if (starts_at(reach[i][lane], i)) {
+                group.part[group.n_parts++] = (uint8_t)group.n_digits;
+                values += UINT64_C(1) << add_digits(&group, &set->digits, reach[i][lane]);
+            }
+        }
+        if (group.n_parts > 1 && values <= STBC_PART_VALUES &&
+            values << given_bits <= enumeration_limit(detector)) {
+            enumerate(detector, set, &group);
+        } else {
+            rest |= group.wanted;
+        }
+    }
+    return rest;
+}
+
+/* Searches the digits on `axes`, in the `wanted` lanes. */
+static void search_group(stbc_detector* detector, point_set* set, const float* block,
+                         unsigned wanted, uint32_t axes) {
+    stbc_group group; /* not zeroed: that would be much of the cost of a small group */
+    group.block = block;
+    group.n = detector->n;
+    group.wanted = wanted;
+    group.n_digits = group.n_parts = 0;
+    const int bits = add_digits(&group, &set->digits, axes);
+    const stbc_detector_kind kind = detector->config.kind;
+    const bool may_enumerate = kind != STBC_DETECTOR_SPHERE && bits <= STBC_ENUMERABLE_BITS;
+    if (group.n_digits == 1 || kind == STBC_DETECTOR_EXHAUSTIVE ||
+        (may_enumerate && bits <= UNSPLIT_BITS)) {
+        enumerate(detector, set, &group);
+        return;
+    }
+    group.wanted = may_enumerate ? enumerate_in_parts(detector, set, &group, axes) : wanted;
+    if (!group.wanted) {
+        return;
+    }
+    if (may_enumerate && UINT64_C(1) << bits <= enumeration_limit(detector)) {
+        enumerate(detector, set, &group);
+    } else {
+        search_tree(detector, set, &group, axes);
+    }
+}
+
 static void search_set(stbc_detector* detector, point_set* set, const float* block,
                        unsigned wanted) {
     const int n = detector->n;
-    stbc_group group;
-    group.block = block;
-    group.n = n;
-    group.wanted = wanted;
-    int turn = 0;
+    set->turn = 0;
     memset(set->verdict.metric, 0, sizeof set->verdict.metric);
     for (int lane = 0; lane < STBC_LANES && set->digits.fixed_bit >= 0; lane++) {
         set->verdict.llr[set->digits.fixed_bit][lane] =
             set->digits.fixed_value ? STBC_FAR : -STBC_FAR;
     }
     if (detector->config.kind == STBC_DETECTOR_EXHAUSTIVE) {
-        search_group(detector, set, &group, UINT32_MAX, &turn);
+        search_group(detector, set, block, wanted, UINT32_MAX);
         return;
     }
 
-    _Alignas(32) uint32_t reach[STBC_AXES][STBC_LANES];
+    _Alignas(32) reach_table reach;
     detector->kernels->partition(block, n, set->digits.links, reach);
-    for (; wanted; wanted &= ~group.wanted) {
-        const int first = __builtin_ctz(wanted);
-        uint32_t differ[STBC_LANES] = {0};
-        for (int i = 0; i < n; i++) {
-            for (int lane = 0; lane < STBC_LANES; lane++) {
-                differ[lane] |= reach[i][lane] ^ reach[i][first];
-            }
-        }
-        group.wanted = 0;
-        for (int lane = first; lane < STBC_LANES; lane++) {
-            group.wanted |= wanted & (unsigned)(differ[lane] == 0) << lane;
-        }
-        for (int i = 0; i < n; i++) {
-            const uint32_t axes = reach[i][first];
-            if ((axes & -axes) == 1U << i) {
-                search_group(detector, set, &group, axes, &turn);
+    for (unsigned alike = 0; wanted; wanted &= ~alike) {
+        alike = lanes_alike(reach, n, wanted);
+        for (int i = 0, lane = __builtin_ctz(wanted); i < n; i++) {
+            if (starts_at(reach[i][lane], i)) {
+                search_group(detector, set, block, alike, reach[i][lane]);
             }
         }
     }
@@ -277,11 +328,8 @@ static void search_block(stbc_detector* detector, const float* block, unsigned w
         block = detector->equalised;
     }
     stbc_effort* effort = &detector->effort;
-    if (kind == STBC_DETECTOR_EXHAUSTIVE && effort->interrupted) {
-        effort->stopped |= effort->interrupted(effort->context);
-        if (effort->stopped) {
-            return;
-        }
+    if (kind == STBC_DETECTOR_EXHAUSTIVE && stbc_poll(effort)) {
+        return;
     }
     const uint64_t nodes = effort->nodes;
     effort->cut = 0;
@@ -333,9 +381,10 @@ void stbc_detector_run(stbc_detector* detector, const stbc_evidence* evidence, u
 static stbc_status detect(stbc_detector* detector, const stbc_alphabet* alphabet,
                           const stbc_evidence* evidence, uint8_t* bits, float* llrs,
                           stbc_error* error) {
-    const stbc_status status = stbc_detector_prepare(detector, alphabet, evidence->n_symbols, error);
+    const stbc_status status =
+        stbc_detector_prepare(detector, alphabet, evidence->n_symbols, error);
     if (status == STBC_OK) {
-        stbc_detector_resume(detector);
+        stbc_detector_resume(detector, false);
         stbc_detector_run(detector, evidence, bits, llrs);
     }
     return status;

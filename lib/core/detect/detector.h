@@ -11,8 +11,9 @@ STBC_BEGIN_DECLS
 stbc_status stbc_detector_prepare(stbc_detector* detector, const stbc_alphabet* alphabet,
                                   int n_symbols, stbc_error* error);
 
-/* Starts a call of the public API: an earlier interruption no longer counts. */
-void stbc_detector_resume(stbc_detector* detector);
+/* Starts a call of the public API: an earlier interruption no longer counts. `held` says that the
+ * channel seldom changes, which makes the sphere search cheap. */
+void stbc_detector_resume(stbc_detector* detector, bool held);
 
 /* Writes `llrs`, or `bits` if that is NULL. Factorisations carry over from the last call. */
 void stbc_detector_run(stbc_detector* detector, const stbc_evidence* evidence, uint8_t* bits,

@@ -50,6 +50,8 @@ static stbc_digit* append(stbc_digits* digits, const stbc_values* values, int ax
     for (int b = 0; b < n_bits; b++) {
         digit->bit[b] = (uint8_t)(last_bit - b);
     }
+    digits->first_axes |= 1U << axis;
+    digits->on_axis[axis] = digit;
     digits->links[digit->axis[0]] = digits->links[digit->axis[1]] =
         1U << digit->axis[0] | 1U << digit->axis[1];
     return digit;
@@ -97,6 +99,7 @@ void stbc_digits_init(stbc_digits* digits, const stbc_alphabet* alphabet, int se
     digits->fixed_bit = in_first ? -1 : extra;
     digits->fixed_value = extra >= 0 ? stbc_alphabet_extra_bit(alphabet, set, 0) : 0;
     digits->n_digits = 0;
+    digits->first_axes = 0;
     memset(digits->links, 0, sizeof digits->links);
     for (int symbol = 0; symbol < n_symbols; symbol++) {
         const int last = stbc_alphabet_label_position(alphabet, symbol) + n_bits - 1;

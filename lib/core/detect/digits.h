@@ -17,6 +17,8 @@ typedef struct {
     stbc_values first;  /* the first symbol, when the extra bit depends on its label */
     int n_digits;
     stbc_digit digit[STBC_AXES];
+    uint32_t first_axes;                  /* of the digits */
+    const stbc_digit* on_axis[STBC_AXES]; /* the digit that starts on each of those */
     uint32_t links[STBC_AXES]; /* the axes of each axis's digit; 0 for an axis that is always 0 */
     float energy[2];           /* the mean square of a symbol's real and imaginary parts */
     int fixed_bit;             /* the extra bit if the set alone decides it, or else -1 */

@@ -6,6 +6,7 @@
 #include "kernels/detect.h"
 
 #include <math.h>
+#include <string.h>
 
 size_t stbc_evidence_size(int n_symbols, size_t n_codewords) {
     return stbc_divide_up(n_codewords, STBC_LANES) * stbc_block_floats(2 * n_symbols);
@@ -45,16 +46,22 @@ static void gather_all(const stbc_evidence* evidence, const stbc_code* code,
     stbc_observation from;
     describe(&from, code, reception);
     const size_t slots = (size_t)from.n_slots, hold = reception->csi_hold;
-    const size_t matrix = (size_t)(reception->csi_rows ? reception->csi_rows : from.n_tx) * from.n_rx;
+    const size_t matrix =
+        (size_t)(reception->csi_rows ? reception->csi_rows : from.n_tx) * from.n_rx;
     from.csi_step = hold ? 0 : 2 * matrix;
+    const size_t csi_bytes = (hold ? 1 : slots) * matrix * sizeof(stbc_cf); /* of a codeword */
 
     float* block = evidence->data;
     for (size_t first = 0; first < evidence->n_codewords; first += STBC_LANES) {
         const size_t count = stbc_min(STBC_LANES, evidence->n_codewords - first);
+        from.same_channel = first > 0;
         for (size_t lane = 0; lane < STBC_LANES; lane++) {
             const size_t codeword = first + stbc_min(lane, count - 1);
             const size_t item = hold ? codeword / hold : codeword * slots;
-            from.csi[lane] = (const float*)(reception->csi + item * matrix);
+            const float* csi = (const float*)(reception->csi + item * matrix);
+            from.same_channel = from.same_channel && (csi == from.csi[lane] ||
+                                                      memcmp(csi, from.csi[lane], csi_bytes) == 0);
+            from.csi[lane] = csi;
             for (int rx = 0; rx < from.n_rx; rx++) {
                 from.y[rx][lane] = (const float*)(reception->y[rx] + codeword * slots);
             }

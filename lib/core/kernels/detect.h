@@ -8,6 +8,8 @@
 
 #include <stbc/base.h>
 
+#include <stdalign.h>
+
 STBC_BEGIN_DECLS
 
 #define STBC_LANES 8
@@ -18,6 +20,7 @@ STBC_BEGIN_DECLS
 #define STBC_DIGIT_VALUES (1 << STBC_DIGIT_BITS)
 #define STBC_VERDICT_BITS (STBC_MAX_SYMBOLS * STBC_DIGIT_BITS)
 #define STBC_ENUMERABLE_BITS 24
+#define STBC_PART_VALUES 128
 #define STBC_FAR 1e37F /* a metric beyond any real one, that can still be added to */
 
 static inline int stbc_g_entry(int i, int j) {
@@ -34,6 +37,8 @@ static inline size_t stbc_block_floats(int n) {
 
 /* What evidence is gathered from. Complex values are pairs of floats. */
 typedef struct {
+    alignas(32) float sum[STBC_ENTRIES * STBC_LANES]; /* the last block, before its weight */
+    bool same_channel; /* in every lane as in the last block, so G is too */
     int n, n_slots, n_tx, n_rx;
     const float* basis;                      /* [n][n_slots][n_tx] */
     uint8_t used[STBC_MAX_SLOTS][STBC_AXES]; /* the antennas whose basis entry is not zero */
@@ -68,6 +73,10 @@ typedef struct {
     unsigned wanted;
     int n_digits;
     const stbc_digit* digit[STBC_AXES];
+    /* For enumeration, the last digits may form runs that G does not couple to each other. These
+     * parts leave at least one digit before them, and have STBC_PART_VALUES at most in all. */
+    int n_parts;
+    uint8_t part[STBC_AXES]; /* the first digit of each */
 } stbc_group;
 
 /* A search writes its group's bits, and adds its least x'Gx - 2z'x, in the wanted lanes only. */
@@ -113,10 +122,17 @@ typedef struct {
     unsigned cut;       /* gains the lanes whose search was cut short */
 } stbc_effort;
 
+/* Whether to stop. Asks, unless the answer has been yes. */
+static inline bool stbc_poll(stbc_effort* effort) {
+    effort->stopped =
+        effort->stopped || (effort->interrupted && effort->interrupted(effort->context));
+    return effort->stopped;
+}
+
 typedef struct {
     /* Writes or adds the evidence of the `wanted` lanes, and counts the others as zero. Every
      * lane's pointers must be valid. */
-    void (*gather)(const stbc_observation* from, unsigned wanted, bool add, float* block);
+    void (*gather)(stbc_observation* from, unsigned wanted, bool add, float* block);
 
     /* The sum over the lanes of log2 det(I + G) / 2. */
     double (*information)(const float* block, int n);
@@ -131,8 +147,10 @@ typedef struct {
     void (*equalise)(const float* block, int n, const uint32_t* links, const float* load,
                      float* diagonal);
 
-    /* Exact max-log LLRs by trying all of a group's values: 2^STBC_ENUMERABLE_BITS at most. */
-    void (*enumerate)(const stbc_group* group, stbc_enumeration* scratch, stbc_verdict* verdict);
+    /* Exact max-log LLRs by trying all of a group's values: 2^STBC_ENUMERABLE_BITS at most.
+     * Without `soft` they are 1 or -1. */
+    void (*enumerate)(const stbc_group* group, bool soft, stbc_enumeration* scratch,
+                      stbc_verdict* verdict);
 
     /* Sphere search. Without `soft`, the LLRs are 1 or -1. */
     void (*sphere)(const stbc_group* group, stbc_tree* tree, stbc_effort* effort,

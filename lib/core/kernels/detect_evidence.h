@@ -52,15 +52,11 @@ LANES_INLINE lanes add_products(const lanes* a, const lanes* b, int width, lanes
     return sum;
 }
 
-/* Adds those rows' share of G and z to `sum`, two rows of G at a time. */
-LANES_INLINE void add_slot(const stbc_observation* from, int slot, const lanes* h,
-                           lanes (*y)[2 * STBC_MAX_SLOTS], int rx, int width, lanes* sum) {
-    lanes f[STBC_AXES][4], received[4];
+/* Adds those rows' share of G to `sum`, two rows of G at a time. */
+LANES_INLINE void add_to_g(const stbc_observation* from, int slot, const lanes* h, int rx,
+                           int width, lanes* sum) {
+    lanes f[STBC_AXES][4];
     slot_of_f(from, slot, h, rx, width, f);
-    for (int i = 0; i < width; i++) {
-        received[i] = y[rx + i / 2][2 * slot + i % 2];
-    }
-    lanes* z = sum + stbc_z_entry(from->n, 0);
     for (int k = 0, n = from->n; k < n; k += 2) {
         lanes upper[4], lower[4];
         for (int i = 0; i < width; i++) {
@@ -74,17 +70,42 @@ LANES_INLINE void add_slot(const stbc_observation* from, int slot, const lanes* 
             sum[j] = above;
         }
         next[k + 1] = add_products(lower, lower, width, next[k + 1]);
-        z[k] = add_products(upper, received, width, z[k]);
-        z[k + 1] = add_products(lower, received, width, z[k + 1]);
         sum = next + k + 2;
     }
 }
 
-static void gather(const stbc_observation* from, unsigned wanted, bool add, float* block) {
-    _Alignas(32) lanes sum[STBC_ENTRIES], y[STBC_MAX_RX][2 * STBC_MAX_SLOTS];
-    _Alignas(32) lanes h[2 * STBC_MAX_TX * STBC_MAX_RX];
-    const int n = from->n, n_entries = stbc_z_entry(n, n);
-    for (int e = 0; e < n_entries; e++) {
+/* Adds a slot's share of z. It filters y by the channel first, so that it needs no F. */
+LANES_INLINE void add_to_z(const stbc_observation* from, int slot, const lanes* h,
+                           lanes (*y)[2 * STBC_MAX_SLOTS], lanes* z) {
+    const int n = from->n, n_tx = from->n_tx, n_rx = from->n_rx, step = 2 * from->n_slots * n_tx;
+    lanes matched[STBC_MAX_TX][2];
+    for (int tx = 0; tx < n_tx; tx++) {
+        lanes re = lanes_of(0), im = re;
+        for (int rx = 0; rx < n_rx; rx++, h += 2) {
+            const lanes* sample = y[rx] + 2 * slot;
+            re = lanes_fma(h[0], sample[0], lanes_fma(h[1], sample[1], re));
+            im = lanes_fma(h[0], sample[1], lanes_fma(-h[1], sample[0], im));
+        }
+        matched[tx][0] = re;
+        matched[tx][1] = im;
+    }
+    const float* b = from->basis + 2 * slot * n_tx;
+    for (int k = 0; k < n; k++, b += step) {
+        lanes sum = z[k];
+        for (unsigned left = from->used[slot][k]; left; left &= left - 1) {
+            const size_t tx = (size_t)__builtin_ctz(left);
+            sum = lanes_fma(lanes_of(b[2 * tx]), matched[tx][0],
+                            lanes_fma(lanes_of(b[2 * tx + 1]), matched[tx][1], sum));
+        }
+        z[k] = sum;
+    }
+}
+
+static void gather(stbc_observation* from, unsigned wanted, bool add, float* block) {
+    _Alignas(32) lanes y[STBC_MAX_RX][2 * STBC_MAX_SLOTS], h[2 * STBC_MAX_TX * STBC_MAX_RX];
+    lanes* sum = (lanes*)from->sum;
+    const int n = from->n, first_z = stbc_z_entry(n, 0), n_entries = first_z + n;
+    for (int e = from->same_channel ? first_z : 0; e < n_entries; e++) {
         sum[e] = lanes_of(0);
     }
     for (int rx = 0; rx < from->n_rx; rx++) {
@@ -94,12 +115,13 @@ static void gather(const stbc_observation* from, unsigned wanted, bool add, floa
         if (slot == 0 || from->csi_step != 0) {
             load_lanes(from->csi, slot * (int)from->csi_step, 2 * from->n_tx * from->n_rx, h);
         }
-        int rx = 0;
+        add_to_z(from, slot, h, y, sum + first_z);
+        int rx = from->same_channel ? from->n_rx : 0;
         for (; rx + 2 <= from->n_rx; rx += 2) {
-            add_slot(from, slot, h, y, rx, 4, sum);
+            add_to_g(from, slot, h, rx, 4, sum);
         }
         if (rx < from->n_rx) {
-            add_slot(from, slot, h, y, rx, 2, sum);
+            add_to_g(from, slot, h, rx, 2, sum);
         }
     }
 

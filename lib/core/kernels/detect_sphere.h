@@ -76,8 +76,8 @@ LANES_INLINE float take_first(search* s, int level, float metric, bool binary) {
     for (int v = 0; v < value_width(values); v++) {
         const lanes x = ((const lanes*)values->x[0])[v];
         lanes error = x - s->centre[level][p];
-        lanes sum = lanes_fma(((const lanes*)values->slack)[v], lanes_of(tree->load),
-                              lanes_of(metric));
+        lanes sum =
+            lanes_fma(((const lanes*)values->slack)[v], lanes_of(tree->load), lanes_of(metric));
         sum = lanes_fma(error * tree->d[p], error, sum);
         if (values->n_axes == 2) {
             error = ((const lanes*)values->x[1])[v] - s->centre[level][p + 1];
@@ -140,7 +140,7 @@ static bool may_continue(search* s, uint64_t nodes) {
     stbc_effort* effort = s->effort;
     if (nodes >= effort->next_poll) {
         effort->next_poll = nodes + POLL_NODES;
-        effort->stopped |= effort->interrupted && effort->interrupted(effort->context);
+        stbc_poll(effort);
     }
     s->cut = s->best < STBC_FAR && (nodes >= s->limit || effort->stopped);
     return !s->cut;
@@ -313,6 +313,32 @@ static void report(const search* s, const stbc_group* group, int lane, stbc_verd
     }
 }
 
+/* The first descent of a search for bits, in all the `among` lanes of a binary tree at once and
+ * with the same arithmetic. Reports the lanes where no other branch could win, and returns them. */
+static unsigned descend_together(const stbc_tree* tree, const lanes* q, unsigned among,
+                                 stbc_verdict* verdict) {
+    lanes x[STBC_AXES], metric = lanes_of(0), other = lanes_of(STBC_FAR);
+    for (int p = 0; p < tree->n_axes; p++) {
+        lanes centre = q[p];
+        for (int j = 0; j < p; j++) {
+            centre = lanes_fma(x[j], lanes_of(tree->down[j][p]), centre);
+        }
+        const lanes size = lanes_of(tree->digit[p]->values->x[0][0]);
+        const lanes near = lanes_abs(centre) - size, far = lanes_abs(centre) + size;
+        x[p] = lanes_select(lanes_less(centre, lanes_of(0)), -size, size);
+        other = lanes_min(metric + tree->d[p] * far * far, other);
+        metric += tree->d[p] * near * near;
+    }
+    const unsigned settled = among & ~lanes_zero_set(lanes_less(metric, other));
+    const int_lanes where = lanes_in(settled);
+    for (int p = 0; p < tree->n_axes; p++) {
+        const lanes sign = lanes_select(lanes_less(x[p], lanes_of(0)), lanes_of(1), lanes_of(-1));
+        lanes* llr = (lanes*)verdict->llr[tree->digit[p]->bit[0]];
+        *llr = lanes_select(where, sign, *llr);
+    }
+    return settled;
+}
+
 static void sphere(const stbc_group* group, stbc_tree* tree, stbc_effort* effort,
                    stbc_verdict* verdict) {
     search s;
@@ -329,7 +355,13 @@ static void sphere(const stbc_group* group, stbc_tree* tree, stbc_effort* effort
         }
         lanes q[STBC_AXES];
         first_centres(tree, group, q);
-        for (left &= ~served; served; served &= served - 1) {
+        left &= ~served;
+        if (tree->binary && !effort->soft && !effort->need_metric && served != first) {
+            const unsigned settled = descend_together(tree, q, served, verdict);
+            effort->nodes += (uint64_t)(tree->n_axes * __builtin_popcount(settled));
+            served &= ~settled;
+        }
+        for (; served; served &= served - 1) {
             const int lane = __builtin_ctz(served);
             for (int p = 0; p < tree->n_axes; p++) {
                 s.centre[0][p] = q[p][lane];
