@@ -25,6 +25,19 @@ foreach(module IN LISTS modules)
     file(CREATE_LINK ${CMAKE_CURRENT_SOURCE_DIR}/${module} ${STBC_PACKAGE_BUILD_DIR}/${module} SYMBOLIC)
 endforeach()
 
+# places.json leads from each copy of the package to the examples and the GRC blocks.
+function(write_places package examples blocks output)
+    file(RELATIVE_PATH examples ${package} ${examples})
+    file(RELATIVE_PATH blocks ${package} ${blocks})
+    file(CONFIGURE OUTPUT ${output} CONTENT [[{"examples": "${examples}", "blocks": "${blocks}"}]])
+endfunction()
+get_filename_component(built ${STBC_PACKAGE_BUILD_DIR} REALPATH)
+get_filename_component(installed ${STBC_PACKAGE_INSTALL_DIR} ABSOLUTE BASE_DIR ${CMAKE_INSTALL_PREFIX})
+write_places(${built} ${PROJECT_SOURCE_DIR}/examples ${PROJECT_BINARY_DIR}/grc/blocks ${built}/places.json)
+write_places(${installed} ${CMAKE_INSTALL_FULL_DATADIR}/gr-stbc/examples
+             ${CMAKE_INSTALL_FULL_DATADIR}/gnuradio/grc/blocks places.json)
+install(FILES ${CMAKE_CURRENT_BINARY_DIR}/places.json DESTINATION ${STBC_PACKAGE_INSTALL_DIR})
+
 install(TARGETS stbc_python DESTINATION ${STBC_PACKAGE_INSTALL_DIR})
 install(DIRECTORY ./ DESTINATION ${STBC_PACKAGE_INSTALL_DIR} FILES_MATCHING PATTERN *.py
         REGEX "/(bindings|tests|__pycache__)$" EXCLUDE)

@@ -11,7 +11,7 @@ from gnuradio.stbc.demo.links import LINKS
 from . import curves, options, output
 
 DEFAULT_OUT = "stbc-demo.png"
-DEFAULT_SNR = 17.0
+DEFAULT_SNR = 15.0
 BOX = (312, 234)  # what the figure shows pixel for pixel
 # Fades are slow enough to show as streaks, and the picture is repeated to meet enough of them.
 PICTURE_SLOTS, PICTURE_DOPPLER = 3_000_000, 3e-4

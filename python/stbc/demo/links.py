@@ -1,11 +1,14 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """The three links that the demos compare, and what theory expects of each."""
 
-from typing import Any, NamedTuple, Sequence
+import functools
+from typing import Any, NamedTuple
 
 import numpy as np
 import numpy.typing as npt
 from gnuradio import stbc
+
+INK, FAINT = "#1c2230", "#5b6472"  # the colours of text
 
 
 class Link(NamedTuple):
@@ -19,8 +22,9 @@ class Link(NamedTuple):
         code = stbc.Code(self.code)
         return float(stbc.Alphabet(self.mod).codeword_bits(code) / code.n_slots)
 
-    def expected(self, snr_db: Any,
-                 alive: Sequence[bool] = (True, True)) -> npt.NDArray[np.float64]:
+    @functools.lru_cache(256)  # EI's takes longer than a frame of the live demo
+    def expected(self, snr_db: float | tuple[float, ...],
+                 alive: tuple[bool, ...] = (True, True)) -> npt.NDArray[np.float64]:
         """The BER in Rayleigh fading with one receive antenna, when only some senders are alive."""
         code = stbc.Code(self.code)
         basis = code.basis()[:, :, list(alive[:code.n_tx])]
@@ -29,7 +33,7 @@ class Link(NamedTuple):
         return np.asarray(stbc.theory_ber(stbc.Code.from_basis(basis), self.mod, 1, snr_db))
 
     def result(self, snr_db: float, bits: int, errors: int,
-               alive: Sequence[bool] = (True, True)) -> dict[str, Any]:
+               alive: tuple[bool, ...] = (True, True)) -> dict[str, Any]:
         """A measurement beside its theory."""
         return {"link": self.name, "code": self.code, "mod": self.mod,
                 "bits_a_slot": self.bits_a_slot, "snr_db": snr_db, "bits": bits, "errors": errors,

@@ -7,10 +7,9 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from .crossing import CSI_STEP, Crossing
-from .links import GAIN_LINES, LINKS, gains_db
+from .links import FAINT, GAIN_LINES, INK, LINKS, gains_db
 from .picture import Pixels
 
-INK, FAINT = "#1c2230", "#5b6472"
 SLOTS_SHOWN = 50_000
 
 
@@ -47,7 +46,7 @@ def _curves(axes: Any, points: Sequence[dict[str, Any]], snr_db: float) -> None:
     snrs = np.linspace(low - 1, high + 1, 80)
     for link in LINKS:
         measured = [row for row in points if row["link"] == link.name and row["errors"]]
-        axes.semilogy(snrs, link.expected(snrs), color=link.colour, linewidth=2, label=link.name)
+        axes.semilogy(snrs, link.expected(tuple(snrs)), color=link.colour, linewidth=2, label=link.name)
         axes.plot([row["snr_db"] for row in measured], [row["ber"] for row in measured], "o",
                   color=link.colour, markerfacecolor="white", markeredgewidth=1.8, markersize=7)
     axes.plot([], [], "o", color=FAINT, markerfacecolor="white", markeredgewidth=1.8,

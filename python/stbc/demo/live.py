@@ -1,0 +1,113 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""Runs examples/live_demo.grc, the one definition of the live demo, as Companion would."""
+
+import contextlib
+import importlib.util
+import json
+import os
+import re
+import signal
+import sys
+import tempfile
+from pathlib import Path
+from types import ModuleType
+from typing import Any, Iterator
+
+from gnuradio import gr, stbc
+
+from .picture import Pixels
+
+SNR_RANGE = (0, 30)  # of the flowgraph's slider
+
+
+def _place(name: str) -> Path:
+    """Where the build or the installation has put the `examples` or the GRC `blocks`."""
+    package = Path(stbc.stbc_python.__file__).parent.resolve()
+    return package / str(json.loads((package / "places.json").read_text("utf-8"))[name])
+
+
+def _companion(example: Path) -> Any:
+    """Companion's core with only the blocks that `example` uses: loading all takes seconds."""
+    from gnuradio.grc.core.io import yaml
+    from gnuradio.grc.core.platform import Platform
+    platform = Platform(version=gr.version(), prefs=gr.prefs(), version_parts=(
+        gr.major_version(), gr.api_version(), gr.minor_version()))
+    wanted = {"options", "stream", "message", *re.findall(r"^  id: (\w+)", example.read_text("utf-8"), re.M)}
+    for directory in (_place("blocks"), *platform.config.block_paths):
+        for path in Path(directory).glob("*.yml"):
+            text = path.read_text("utf-8", "replace")
+            found = re.search(r"^id: (\w+)", text, re.M)
+            if found and found[1] in wanted:
+                wanted.remove(found[1])
+                load = (platform.load_domain_description if path.name.endswith(".domain.yml")
+                        else platform.load_block_description)
+                load(yaml.safe_load(text), str(path))
+    return platform
+
+
+def _generate() -> ModuleType:
+    example = _place("examples") / "live_demo.grc"
+    platform = _companion(example)
+    graph = platform.make_flow_graph(str(example))
+    graph.rewrite()
+    graph.validate()
+    if not graph.is_valid():
+        raise ValueError(f"cannot run {example}: {' '.join(graph.get_error_messages()[0].split())}")
+    with tempfile.TemporaryDirectory() as directory:
+        generator = platform.Generator(graph, directory)
+        generator.write()
+        spec = importlib.util.spec_from_file_location("live_demo", generator.file_path)
+        assert spec and spec.loader
+        module = importlib.util.module_from_spec(spec)
+        spec.loader.exec_module(module)
+    return module
+
+
+def application() -> Any:
+    """The QApplication. With no display Qt cannot go on, so this then ends the process."""
+    try:
+        from PyQt5 import QtCore, QtWidgets
+    except ImportError:
+        raise ValueError("--live needs PyQt5 and GNU Radio's Qt GUI") from None
+
+    def complain(kind: Any, context: Any, text: str) -> None:
+        if kind == QtCore.QtFatalMsg:
+            print("stbc: --live needs a display, and none could be opened (over SSH, use ssh -X); "
+                  "without --live the demo writes a picture instead", file=sys.stderr, flush=True)
+            os._exit(2)
+
+    QtCore.qInstallMessageHandler(complain)
+    try:
+        return QtWidgets.QApplication.instance() or QtWidgets.QApplication(["stbc"])
+    finally:
+        QtCore.qInstallMessageHandler(None)
+
+
+@contextlib.contextmanager
+def window(pixels: Pixels, snr_db: float, seed: int) -> Iterator[Any]:
+    """The flowgraph, running and shown. There must be an application()."""
+    module = _generate()
+    graph = module.live_demo(picture=pixels, first_snr=snr_db, seed=seed)
+    module.snippets_main_after_init(graph)
+    graph.start()
+    try:
+        graph.show()
+        yield graph
+    finally:
+        graph.close()
+
+
+def run(pixels: Pixels, snr_db: float, seed: int) -> list[dict[str, Any]]:
+    """Shows the demo until it is closed or interrupted, and returns its last error rates."""
+    if not SNR_RANGE[0] <= snr_db <= SNR_RANGE[1]:
+        raise ValueError(f"with --live, --snr must be from {SNR_RANGE[0]} to {SNR_RANGE[1]}, "
+                         f"not {snr_db:g}")
+    app = application()
+    with window(pixels, snr_db, seed) as graph:
+        from PyQt5 import QtCore
+        for number in signal.SIGINT, signal.SIGTERM:
+            signal.signal(number, lambda *_: QtCore.QTimer.singleShot(0, app.quit))
+        timer = QtCore.QTimer(timeout=lambda: None)  # lets Python see signals while nothing is drawn
+        timer.start(200)
+        app.exec_()
+    return list(graph.display.results())
