@@ -18,8 +18,10 @@ using cd = std::complex<double>;
 
 inline std::vector<stbc_isa> instruction_sets() {
     std::vector<stbc_isa> sets{STBC_ISA_GENERIC};
-    if (stbc_isa_available(STBC_ISA_AVX2)) {
-        sets.push_back(STBC_ISA_AVX2);
+    for (const auto isa : {STBC_ISA_AVX2, STBC_ISA_NEON}) {
+        if (stbc_isa_available(isa)) {
+            sets.push_back(isa);
+        }
     }
     return sets;
 }

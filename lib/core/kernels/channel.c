@@ -108,6 +108,12 @@ const stbc_channel_kernels* stbc_channel_kernels_for(stbc_isa isa) {
     if (isa == STBC_ISA_AVX2)
         return &stbc_channel_kernels_avx2;
 #endif
+#ifdef STBC_HAVE_NEON
+    static const stbc_channel_kernels neon = {random_blocks, stbc_noise_blocks_neon, mix,
+                                              interpolate, turn_waves};
+    if (isa == STBC_ISA_NEON)
+        return &neon;
+#endif
     (void)isa;
     return &generic;
 }

@@ -54,6 +54,9 @@ typedef struct {
 
 extern const stbc_channel_kernels stbc_channel_kernels_avx2;
 
+/* NEON has only this kernel of its own: the plain one spends its time in libm. */
+void stbc_noise_blocks_neon(uint64_t* state, float scale, bool add, stbc_cf* out, size_t n_blocks);
+
 /* `isa` must have been resolved. */
 const stbc_channel_kernels* stbc_channel_kernels_for(stbc_isa isa);
 

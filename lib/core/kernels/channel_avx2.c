@@ -3,6 +3,7 @@
 #include "kernels/channel.h"
 
 #include "base/support.h"
+#include "kernels/channel_fits.h"
 
 #include <complex.h>
 #include <immintrin.h>
@@ -58,8 +59,11 @@ static void random_blocks(uint64_t* state, uint8_t* bytes, size_t n_blocks) {
     store_generators(state, g);
 }
 
-INLINE __m256 horner(__m256 sum, __m256 x, float coefficient) {
-    return _mm256_fmadd_ps(sum, x, _mm256_set1_ps(coefficient));
+INLINE __m256 polynomial(const float* coefficients, size_t n, __m256 x) {
+    __m256 sum = _mm256_set1_ps(coefficients[0]);
+    for (size_t k = 1; k < n; k++)
+        sum = _mm256_fmadd_ps(sum, x, _mm256_set1_ps(coefficients[k]));
+    return sum;
 }
 
 /* -ln(u), for the uniform u that the upper 31 bits give. */
@@ -73,8 +77,7 @@ INLINE __m256 exponential(__m256i bits) {
     const __m256 one = _mm256_set1_ps(1);
     const __m256 s = _mm256_div_ps(_mm256_sub_ps(one, m), _mm256_add_ps(one, m));
     const __m256 s2 = _mm256_mul_ps(s, s);
-    const __m256 series =
-        horner(horner(_mm256_set1_ps(0.41297711F), s2, 0.66652178F), s2, 2.00000024F);
+    const __m256 series = polynomial(stbc_atanh_fit, STBC_COUNT(stbc_atanh_fit), s2);
     return _mm256_fmadd_ps(_mm256_cvtepi32_ps(e), _mm256_set1_ps(-0.69314718056F),
                            _mm256_mul_ps(s, series));
 }
@@ -86,12 +89,8 @@ INLINE void polar(__m256 power, __m256i phase, __m256 scale, __m256* first, __m2
     const __m256 x = _mm256_mul_ps(_mm256_cvtepi32_ps(_mm256_slli_epi32(phase, 1)),
                                    _mm256_set1_ps((float)(STBC_PI * 0x1p-32)));
     const __m256 x2 = _mm256_mul_ps(x, x);
-    /* Least-squares fits, good to 1e-6. */
-    __m256 sine = horner(_mm256_set1_ps(-1.83625903e-04F), x2, 8.30628028e-03F);
-    sine = _mm256_mul_ps(horner(horner(sine, x2, -1.66648230e-01F), x2, 9.99996600e-01F), x);
-    __m256 cosine =
-        horner(horner(_mm256_set1_ps(2.31530149e-05F), x2, -1.38536601e-03F), x2, 4.16635780e-02F);
-    cosine = horner(horner(cosine, x2, -4.99999050e-01F), x2, 9.99999953e-01F);
+    const __m256 sine = _mm256_mul_ps(polynomial(stbc_sine_fit, STBC_COUNT(stbc_sine_fit), x2), x);
+    const __m256 cosine = polynomial(stbc_cosine_fit, STBC_COUNT(stbc_cosine_fit), x2);
     const __m256 re = _mm256_mul_ps(_mm256_mul_ps(radius, cosine), scale);
     const __m256 im = _mm256_mul_ps(_mm256_mul_ps(radius, sine), scale);
     *first = _mm256_unpacklo_ps(re, im);

@@ -83,7 +83,7 @@ def test_any_shape_fits_and_crosses_a_noiseless_link_unharmed(size):
 
 @pytest.mark.parametrize("mode, ending", [
     ("1", "bmp"), ("L", "jpg"), ("P", "gif"), ("LA", "png"), ("RGBA", "png"), ("PA", "tif"),
-    ("CMYK", "jpg"), ("YCbCr", "tif"), ("RGB", "ppm"), ("RGB", "ico")])
+    ("CMYK", "jpg"), ("YCbCr", "jpg"), ("RGB", "ppm"), ("RGB", "ico")])
 def test_every_mode_becomes_rgb(mode, ending):
     halves = Image.new("RGB", (32, 32), "white")
     halves.paste("black", (0, 0, 16, 32))

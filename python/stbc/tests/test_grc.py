@@ -6,11 +6,12 @@ import os
 import subprocess
 import sys
 from pathlib import Path
+from unittest import mock
 
 import pytest
 
 from gnuradio import gr, stbc
-from support import ROOT, companion
+from support import ROOT, companion, qt_application
 
 BLOCKS = sorted(path.name.partition(".")[0] for path in (ROOT / "grc").glob("*.block.yml.in"))
 EXAMPLES = sorted((ROOT / "examples").glob("*.grc"))
@@ -45,6 +46,9 @@ def construct(block):
     """Runs the code that Companion generates for the block, and each of its callbacks."""
     class Graph:
         pass
+    if "gui_hint" in block.params:
+        qt_application()
+        Graph.top_layout = mock.Mock()
     scope = {"self": Graph(), "gr": gr}
     exec(block.templates.render("imports"), scope)
     if block.is_variable:
