@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: GPL-3.0-or-later */
 /* Where a codeword's bits go among its symbols, in both directions. */
 #include "base/support.h"
+#include "code/bits.h"
 #include "code/objects.h"
 
 #include <string.h>
@@ -42,22 +43,18 @@ static inline void map_run(const stbc_cf* points, int symbol_bits, const uint8_t
                sizeof *symbols);
 }
 
-/* Four labels of two bits at a time. The product gathers the lowest bit of each of eight bytes
- * into one byte, and works on little-endian machines alone. */
+/* Four labels of two bits at a time, in a run that is long enough to pay for the table. */
 static void map_two_bits(const stbc_cf* points, const uint8_t* bits, size_t count,
                          stbc_cf* symbols) {
-    const bool gathers = __BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__;
     size_t done = 0;
-    if (gathers && count >= 64) {
+    if (count >= 64) {
         stbc_cf pairs[16][2];
         for (size_t labels = 0; labels < STBC_COUNT(pairs); labels++) {
             pairs[labels][0] = points[labels >> 2];
             pairs[labels][1] = points[labels & 3];
         }
         for (; done + 4 <= count; done += 4) {
-            uint64_t word = 0;
-            memcpy(&word, bits + 2 * done, sizeof word);
-            word = (word & 0x0101010101010101U) * 0x8040201008040201U >> 56;
+            const unsigned word = stbc_gather_bits(bits + 2 * done);
             memcpy(symbols + done, pairs[word >> 4], sizeof pairs[0]);
             memcpy(symbols + done + 2, pairs[word & 15], sizeof pairs[0]);
         }

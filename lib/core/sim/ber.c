@@ -1,7 +1,9 @@
 /* SPDX-License-Identifier: GPL-3.0-or-later */
 /* The error rate simulator: the library's encoder, a fading channel and its receivers. */
 #include "base/support.h"
+#include "code/bits.h"
 #include "kernels/channel.h"
+#include "kernels/fade.h"
 
 #include <complex.h>
 #include <math.h>
@@ -13,8 +15,8 @@
 #include <stdlib.h>
 #include <string.h>
 
-/* Bit buffers are padded to whole words, to be compared a word at a time. */
-enum { WORD = sizeof(uint64_t) };
+/* Bit buffers are padded, to be compared a stretch at a time. */
+enum { STRETCH = 64 };
 
 struct stbc_ber {
     stbc_code* code;
@@ -80,7 +82,7 @@ static bool create_buffers(stbc_ber* sim, stbc_error* error) {
     const size_t paths = n_tx * sim->n_rx;
     const size_t slots = batch * sim->info->n_slots;
     const size_t symbols = batch * sim->info->n_symbols;
-    const size_t bits = batch * sim->codeword_bits + WORD;
+    const size_t bits = batch * sim->codeword_bits + STRETCH;
     const size_t samples = (batch + slots) * paths + 2 * symbols + slots * (n_tx + sim->n_rx);
     stbc_cf* next = stbc_allocate(samples * sizeof(stbc_cf) + 2 * bits + batch, 1, error);
     if (!next)
@@ -185,31 +187,37 @@ static inline void repeat(const stbc_cf* restrict h, size_t paths, size_t n_slot
             memcpy(csi, h, paths * sizeof *h);
 }
 
-static void draw_channels(stbc_ber* sim, size_t count) {
+static void fade(stbc_ber* sim, size_t count) {
+    const stbc_cf* const* x = (const stbc_cf* const*)sim->x;
+    const size_t n_tx = sim->info->n_tx;
     const size_t n_slots = sim->info->n_slots;
-    const size_t paths = sim->info->n_tx * sim->n_rx;
-    stbc_random_gaussian(&sim->random, 1, sim->h, count * paths);
+    const size_t paths = n_tx * sim->n_rx;
+#ifdef STBC_HAVE_AVX2
+    if (sim->random.isa == STBC_ISA_AVX2 && n_slots == 2 && n_tx == 2 && sim->n_rx == 1 && count % 2 == 0) {
+        stbc_fade_2x1_avx2(x, sim->h, count, sim->y[0], sim->csi);
+        return;
+    }
+#endif
     /* The common sizes are spelled out so that the copies become single moves. */
     if (n_slots == 1)
         repeat(sim->h, count * paths, 1, 1, sim->csi);
-    else if (n_slots == 2 && paths == 2)
-        repeat(sim->h, 2, 2, count, sim->csi);
-    else if (n_slots == 2 && paths == 4)
-        repeat(sim->h, 4, 2, count, sim->csi);
+    else if (paths == 4)
+        repeat(sim->h, 4, n_slots, count, sim->csi);
     else
         repeat(sim->h, paths, n_slots, count, sim->csi);
+    const stbc_channel_kernels* kernels = stbc_channel_kernels_for(sim->random.isa);
+    for (size_t r = 0; r < sim->n_rx; r++) {
+        const stbc_mix_gains gains = {
+            .h = sim->csi + r, .slot_stride = paths, .input_stride = sim->n_rx};
+        kernels->mix(x, n_tx, gains, true, sim->y[r], count * n_slots);
+    }
 }
 
 static void pass_channel(stbc_ber* sim, size_t count) {
-    const stbc_channel_kernels* kernels = stbc_channel_kernels_for(sim->random.isa);
-    const size_t n_tx = sim->info->n_tx;
-    const size_t slots = count * sim->info->n_slots;
-    for (size_t r = 0; r < sim->n_rx; r++) {
-        const stbc_mix_gains gains = {
-            .h = sim->csi + r, .slot_stride = n_tx * sim->n_rx, .input_stride = sim->n_rx};
-        stbc_random_gaussian(&sim->random, sim->noise_var, sim->y[r], slots);
-        kernels->mix((const stbc_cf* const*)sim->x, n_tx, gains, true, sim->y[r], slots);
-    }
+    stbc_random_gaussian(&sim->random, 1, sim->h, count * sim->info->n_tx * sim->n_rx);
+    for (size_t r = 0; r < sim->n_rx; r++)
+        stbc_random_gaussian(&sim->random, sim->noise_var, sim->y[r], count * sim->info->n_slots);
+    fade(sim, count);
 }
 
 /* The nearest points of the set that the `sent` bits chose. */
@@ -263,25 +271,41 @@ static uint64_t receive(stbc_ber* sim, size_t count) {
     return stbc_decoder_get_counts(sim->decoder).over_budget - before;
 }
 
-/* Errors are rare where time is spent, so this skips equal words and looks closer at the rest. */
+/* A bit for each place in a stretch where the two differ. */
+static inline uint64_t differences(const uint8_t* sent, const uint8_t* decided) {
+    uint8_t wrong[STRETCH];
+    uint64_t words[STRETCH / 8];
+    for (size_t i = 0; i < STRETCH; i++)
+        wrong[i] = sent[i] ^ decided[i];
+    memcpy(words, wrong, sizeof words);
+    uint64_t mask = 0;
+    for (size_t i = 0; i < STBC_COUNT(words); i++)
+        mask |= words[i];
+    if (!mask)
+        return 0;
+    mask = 0;
+    for (size_t i = 0; i < STBC_COUNT(words); i++)
+        mask |= (uint64_t)stbc_gather_bits(wrong + 8 * i) << (56 - 8 * i);
+    return mask;
+}
+
 static void count_errors(stbc_ber* sim, stbc_ber_counts* counts) {
-    const size_t n_bits = counts->bits;
-    memset(sim->sent + n_bits, 0, WORD);
-    memset(sim->decided + n_bits, 0, WORD);
-    for (size_t at = 0; at < n_bits;) {
-        if (memcmp(sim->sent + at, sim->decided + at, WORD) == 0) {
-            at += WORD;
-            continue;
+    const uint32_t n_bits = (uint32_t)counts->bits;
+    memset(sim->sent + n_bits, 0, STRETCH);
+    memset(sim->decided + n_bits, 0, STRETCH);
+    uint32_t latest = UINT32_MAX; /* the codeword of the last error, */
+    uint64_t wrong = 0;           /* and its errors so far */
+    for (uint32_t at = 0; at < n_bits; at += STRETCH)
+        for (uint64_t mask = differences(sim->sent + at, sim->decided + at); mask;) {
+            const int place = __builtin_clzll(mask);
+            mask ^= UINT64_C(1) << (63 - place);
+            const uint32_t codeword = (at + place) / (uint32_t)sim->codeword_bits;
+            wrong = codeword == latest ? wrong + 1 : 1;
+            latest = codeword;
+            counts->errors++;
+            counts->squared_errors += 2 * wrong - 1; /* from one square to the next */
+            counts->codeword_errors += wrong == 1;
         }
-        while (sim->sent[at] == sim->decided[at])
-            at++;
-        uint64_t wrong = 0;
-        for (const size_t end = (at / sim->codeword_bits + 1) * sim->codeword_bits; at < end; at++)
-            wrong += sim->sent[at] ^ sim->decided[at];
-        counts->errors += wrong;
-        counts->squared_errors += wrong * wrong;
-        counts->codeword_errors++;
-    }
 }
 
 stbc_ber_counts stbc_ber_execute(stbc_ber* simulator, uint64_t batch, uint64_t max_codewords) {
@@ -291,7 +315,6 @@ stbc_ber_counts stbc_ber_execute(stbc_ber* simulator, uint64_t batch, uint64_t m
     stbc_random_key(&simulator->random, simulator->snr_key, batch, 0);
     stbc_random_bits(&simulator->random, simulator->sent, counts.bits);
     stbc_encode(simulator->code, simulator->alphabet, 0, simulator->sent, count, simulator->x);
-    draw_channels(simulator, count);
     pass_channel(simulator, count);
     counts.over_budget = receive(simulator, count);
     count_errors(simulator, &counts);
