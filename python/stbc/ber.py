@@ -13,6 +13,8 @@ from . import sweep
 
 COUNTS = ("codewords", "bits", "errors", "squared_errors", "codeword_errors", "over_budget")
 MAX_COUNT = 10**15
+LIMITS = {"n_rx": (1, 8), "max_nodes": (0, 2**32 - 1), "min_errors": (1, MAX_COUNT),
+          "max_bits": (1, MAX_COUNT), "seed": (0, 2**63 - 1)}
 
 
 @dataclasses.dataclass(frozen=True)
@@ -31,8 +33,7 @@ class Point:
     seed: int = 0
 
     def __post_init__(self) -> None:
-        for name, low, high in (("n_rx", 1, 8), ("min_errors", 1, MAX_COUNT), ("seed", 0, 2**63 - 1),
-                                ("max_bits", 1, MAX_COUNT), ("max_nodes", 0, 2**32 - 1)):
+        for name, (low, high) in LIMITS.items():
             value = getattr(self, name) or 0
             if not low <= value <= high or value != int(value):
                 raise ValueError(f"{name} must be a whole number from {low} to {high}, not {value}")
@@ -62,6 +63,7 @@ class Point:
         low, high = _native._ber_interval(totals.tolist())
         ebn0_db = self.snr_db - _native.snr_over_ebn0_db(self.code, self.mod)
         return {"code": self.code.name, "mod": self.mod.name, "n_rx": self.n_rx,
+                "detector": self.detector.lower(), "b5": self.b5.lower(),
                 "snr_db": self.snr_db, "ebn0_db": round(ebn0_db, 9),
                 "ber": counts["errors"] / counts["bits"], "ci_low": low, "ci_high": high, **counts}
 

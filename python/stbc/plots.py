@@ -23,9 +23,16 @@ def axes(title: str, x_label: str, y_label: str) -> Any:
     """The axes of a new figure."""
     made = Figure(figsize=(7.2, 5), dpi=100, layout="constrained").subplots()
     made.set(title=title, xlabel=x_label, ylabel=y_label)
+    made.locator_params(axis="x", steps=[1, 2, 5, 10])
     made.grid(which="major", color="0.82")
     made.grid(which="minor", color="0.94")
     return made
+
+
+def literal(text: str) -> str:
+    """A label that shows a file's name as it is: not as mathematics, and not hidden by a `_`."""
+    text = text.encode(errors="replace").decode().replace("$", r"\$")
+    return f" {text}" if text.startswith("_") else text
 
 
 def style(index: int) -> dict[str, Any]:

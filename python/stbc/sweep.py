@@ -19,6 +19,7 @@ import numpy.typing as npt
 
 Counts = npt.NDArray[np.int64]
 
+MAX_JOBS = 1024
 MAX_TASK_BATCHES = 1 << 16
 MAX_PIECES_AHEAD = 4  # for each worker: results that wait for an earlier, slower task
 CONNECT_SECONDS = 10
@@ -62,8 +63,10 @@ class _Tally:
             return 0
         expected = math.ceil(self.summed / self.share) if self.share else 1
         wanted = min(max(expected, self.summed + 1), 16 * self.summed + 1, self.point.n_batches)
-        return max(0, min(wanted - self.asked, 1 + int(self.rate * workers.task_seconds),
-                          MAX_TASK_BATCHES))
+        # Tasks shrink towards the end, so that the workers finish together.
+        whole = 1 + int(self.rate * workers.task_seconds)
+        left = max(0, wanted - self.asked)
+        return min(left, max(left // workers.count, 1 + whole // 8), whole, MAX_TASK_BATCHES)
 
     def add(self, first: int, counts: Counts, seconds: float) -> None:
         self.rate = len(counts) / max(seconds, 1e-6)
@@ -90,6 +93,8 @@ def _task(point: Point, first: int, count: int, stop: bytearray) -> tuple[Counts
 @contextlib.contextmanager
 def threads(jobs: int | None = None) -> Iterator[Workers]:
     """Workers in this process: by default, one for each core that it may use."""
+    if jobs is not None and not 1 <= jobs <= MAX_JOBS:
+        raise ValueError(f"jobs must be from 1 to {MAX_JOBS}, not {jobs}")
     count = jobs or len(os.sched_getaffinity(0))
     with concurrent.futures.ThreadPoolExecutor(count) as pool:
         yield Workers(pool.submit, count, 0.05)
@@ -116,7 +121,8 @@ def cluster(address: str) -> Iterator[Workers]:
         except ImportError as error:
             raise ValueError(f"a Dask worker cannot import gnuradio.stbc: {error}") from None
         try:
-            yield Workers(client.get_executor(pure=False).submit, sum(client.nthreads().values()), 0.5)
+            count = sum(client.nthreads().values())
+            yield Workers(client.get_executor(pure=False).submit, max(count, 1), 0.5)
         except (concurrent.futures.CancelledError, distributed.KilledWorker):
             raise ValueError(f"the Dask cluster at {address} dropped the work") from None
 

@@ -53,6 +53,19 @@ py::object load(py::handle path) {
     }
 }
 
+// What `make` gives for the array in a file. A refusal names the file.
+template <class Make>
+auto from_file(py::handle path, Make make) {
+    const py::object array = load(path);
+    try {
+        return make(array);
+    } catch (const std::invalid_argument& error) {
+        throw py::value_error(text_of(path) + ": " + error.what());
+    } catch (const py::value_error& error) {
+        throw py::value_error(text_of(path) + ": " + error.what());
+    }
+}
+
 // `value` as an array of numbers with at least one axis; otherwise raises `expected`.
 py::array numbers(py::handle value, const std::string& expected) {
     py::array array = py::array::ensure(value);
@@ -95,6 +108,9 @@ code from_basis_and_rounds(py::handle basis, py::handle rounds) {
     if (rounds.is_none()) {
         return from_basis(basis);
     }
+    if (!py::isinstance<py::iterable>(rounds)) {
+        throw py::value_error("rounds must be a list of basis arrays");
+    }
     py::list all;
     all.append(numbers(basis, "a basis must be an array"));
     for (const py::handle later : rounds) {
@@ -104,7 +120,7 @@ code from_basis_and_rounds(py::handle basis, py::handle rounds) {
                                   text_of(all[0].attr("shape")));
         }
     }
-    return from_basis(all);
+    return from_basis(all.size() == 1 ? basis : py::handle(all));
 }
 
 code with_angles(py::handle value, const std::optional<std::vector<double>>& angles) {
@@ -129,6 +145,24 @@ alphabet from_points(py::handle points) {
     }
     const complex_array values(array);
     return alphabet::from_points({values.data(), values.data() + values.size()});
+}
+
+// Labels go through the constellation's symbol map, as in GNU Radio's Constellation Modulator.
+alphabet from_constellation(py::handle constellation) {
+    if (constellation.attr("dimensionality")().cast<long>() != 1) {
+        throw py::value_error("a constellation's dimensionality must be 1");
+    }
+    const py::list points = constellation.attr("points")();
+    if (!constellation.attr("apply_pre_diff_code")().cast<bool>()) {
+        return from_points(points);
+    }
+    py::list labelled;
+    const long last = static_cast<long>(points.size()) - 1;
+    for (const py::handle index : constellation.attr("pre_diff_code")()) {
+        labelled.append(points[gr::stbc::in_range("each entry of a constellation's symbol map",
+                                                  index.cast<long>(), 0, last)]);
+    }
+    return from_points(labelled);
 }
 
 complex_array basis_of(const code& self, long round) {
@@ -249,7 +283,7 @@ void bind_code_class(py::module& m) {
                     "..., used as given. `rounds` lists the bases of the retransmissions; an array "
                     "with n_rounds as a first axis does the same.")
         .def_static(
-            "from_file", [](py::handle path) { return from_basis(load(path)); }, py::arg("path"),
+            "from_file", [](py::handle path) { return from_file(path, from_basis); }, py::arg("path"),
             "A code from a basis that numpy.save wrote.")
         .def("basis", basis_of, py::arg("round") = 0, "A copy of one round's basis.")
         .def_property_readonly("summary", [](const code& self) { return self.info().summary; })
@@ -294,7 +328,7 @@ code gr::stbc::to_code(py::handle value) {
         return value.cast<code>();
     }
     if (is_path(value)) {
-        return from_basis(load(value));
+        return from_file(value, from_basis);
     }
     return py::isinstance<py::str>(value) ? code(text_of(value)) : from_basis(value);
 }
@@ -304,12 +338,10 @@ alphabet gr::stbc::to_alphabet(py::handle value) {
         return value.cast<alphabet>();
     }
     if (is_path(value)) {
-        return from_points(load(value));
+        return from_file(value, from_points);
     }
     if (py::hasattr(value, "dimensionality")) {
-        in_range("a constellation's dimensionality", value.attr("dimensionality")().cast<long>(), 1,
-                 1);
-        return from_points(value.attr("points")());
+        return from_constellation(value);
     }
     return py::isinstance<py::str>(value) ? alphabet(text_of(value)) : from_points(value);
 }

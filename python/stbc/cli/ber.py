@@ -12,8 +12,11 @@ from gnuradio.stbc import ber
 
 from . import curves, options, output
 
-COLUMNS = {"code": "", "mod": "", "snr_db": ".2f", "ebn0_db": ".2f", "ber": ".3e", "ci_low": ".3e",
-           "ci_high": ".3e", "theory": ".3e", "bound": ".3e", "errors": "d", "bits": "d"}
+COLUMNS = {"code": "", "mod": "", "b5": "", "snr_db": ".2f", "ebn0_db": ".2f", "ber": ".3e",
+           "ci_low": ".3e", "ci_high": ".3e", "theory": ".3e", "bound": ".3e", "errors": "d",
+           "bits": "d"}
+GREY = "0.35"
+B5_RULES = ["ml", "paper", "known"]
 
 
 @dataclasses.dataclass
@@ -48,28 +51,36 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--detector", type=options.name(stbc.detector_names()), default="auto",
                         help=f"{', '.join(stbc.detector_names())} (default auto, which is ML)")
     parser.add_argument("--max-nodes", type=options.integer(0, 2**32 - 1), metavar="N",
-                        default=ber.Point.max_nodes,
-                        help="the sphere search's budget a codeword; 0 for none (default %(default)s)")
-    parser.add_argument("--b5", default="ml", metavar="RULE",
-                        help="how an EI alphabet's extra bit is decided: ml (the default), paper "
-                             "for the EI paper's literal rule, or known")
+                        default=ber.Point.max_nodes, help="the sphere search's budget for a "
+                        "codeword; 0 for none (default %(default)s)")
+    parser.add_argument("--b5", type=lambda text: list(map(options.name(B5_RULES), text.split(","))),
+                        default="ml", metavar="LIST",
+                        help="how an EI alphabet's extra bit is decided, one curve each: ml (the "
+                             "default), paper for the EI paper's literal rule, known")
     parser.add_argument("--min-errors", type=options.integer(1, ber.MAX_COUNT), metavar="N",
                         default=ber.Point.min_errors,
                         help="end a point at this many wrong bits (default %(default)s)")
     parser.add_argument("--max-bits", type=options.integer(1, ber.MAX_COUNT), metavar="N",
-                        help="or at this many bits (default 1e8; 1e7 if the code is not orthogonal)")
+                        help="or at this many bits (default 1e8; 1e7 unless the code is orthogonal)")
 
 
-def plan(args: argparse.Namespace, mode: curves.Mode) -> Curve:
+def plan(args: argparse.Namespace, mode: curves.Mode, b5: str) -> Curve:
     code, mod, names = mode
     offset = stbc.snr_over_ebn0_db(code, mod)
-    snrs = [ebn0 + offset for ebn0 in args.ebn0] if args.ebn0 else args.snr
+    snrs = [round(ebn0 + offset, 12) for ebn0 in args.ebn0] if args.ebn0 else args.snr
     max_bits = args.max_bits or (10**8 if code.is_orthogonal else 10**7)
-    b5 = args.b5.lower()
     points = [ber.Point(code, mod, args.rx, snr, args.detector, args.max_nodes, b5,
                         args.min_errors, max_bits, args.seed) for snr in snrs]
     label = f"{names['code']} {code.n_tx}x{args.rx}, {names['mod']}"
     return Curve(label if b5 == "ml" else f"{label}, b5 {b5}", points, names)
+
+
+def plan_family(args: argparse.Namespace) -> list[Curve]:
+    """A curve for each mode and rule. Beside an EI alphabet, a plain one ignores the rules."""
+    modes = curves.modes(args)
+    any_ei = any(mod.n_sets == 2 for _, mod, _ in modes)
+    return [plan(args, mode, b5) for mode in modes
+            for b5 in (["ml"] if any_ei and mode[1].n_sets == 1 else dict.fromkeys(args.b5))]
 
 
 def collect(family: Sequence[Curve], results: Sequence[Any]) -> list[curves.Row]:
@@ -79,44 +90,59 @@ def collect(family: Sequence[Curve], results: Sequence[Any]) -> list[curves.Row]
         curve.rows = [point.summary(totals) | curve.names | {"theory": None, "bound": None}
                       for point, totals in zip(curve.points, remaining) if totals is not None]
         if kind := curve.reference_kind:
-            for row, value in zip(curve.rows, curve.reference([row["snr_db"] for row in curve.rows])):
+            values = curve.reference([row["snr_db"] for row in curve.rows])
+            for row, value in zip(curve.rows, values):
                 row[kind] = float(value)
     return [row for curve in family for row in curve.rows]
+
+
+def draw_references(axes: Any, family: Sequence[Curve], x_key: str) -> None:
+    """Solid lines of theory and dashed bounds. A bound that several curves share is grey."""
+    from gnuradio.stbc import plots
+    values = [row[x_key] for curve in family for row in curve.rows]
+    x = np.linspace(min(values) - 0.25, max(values) + 0.25, 200)
+    lines = {index: curve.reference(x + curve.rows[0]["snr_db"] - curve.rows[0][x_key])
+             for index, curve in enumerate(family) if curve.reference_kind}
+    for index, line in lines.items():
+        bound = family[index].reference_kind == "bound"
+        shared = bound and sum(np.allclose(line, other, 1e-4, 0) for other in lines.values()) > 1
+        axes.plot(x, line, "--" if bound else "-", linewidth=1,
+                  color=GREY if shared else plots.style(index)["color"])
 
 
 def draw(family: Sequence[Curve], title: str, x_key: str = "snr_db") -> Any:
     """Marks with confidence intervals, on a solid line of theory or above a dashed bound."""
     from gnuradio.stbc import plots
+    family = [curve for curve in family if curve.rows]
     axes = plots.axes(title, "SNR (dB)" if x_key == "snr_db" else "Eb/N0 (dB)", "Bit error rate")
     axes.set_yscale("log")
     lowest, handles, kinds = 0.1, [], set()
-    for index, curve in enumerate(curve for curve in family if curve.rows):
+    for index, curve in enumerate(family):
         style, kind = plots.style(index), curve.reference_kind
         rows = sorted(curve.rows, key=lambda row: row[x_key])
-        x, snr, rate, low, high = (np.array([row[key] for row in rows])
-                                   for key in (x_key, "snr_db", "ber", "ci_low", "ci_high"))
+        x, rate, low, high = (np.array([row[key] for row in rows])
+                              for key in (x_key, "ber", "ci_low", "ci_high"))
         seen = rate > 0
         handles.append(axes.errorbar(
-            x[seen], rate[seen], ((rate - low)[seen], (high - rate)[seen]), label=curve.label,
-            linestyle="none" if kind == "theory" else ":", elinewidth=0.8, **style))
+            x[seen], rate[seen], ((rate - low)[seen], (high - rate)[seen]),
+            label=plots.literal(curve.label), linestyle="none" if kind == "theory" else ":",
+            elinewidth=0.8, **style))
         axes.plot(x[~seen], high[~seen], "v", color=style["color"], markerfacecolor="none")
         lowest = min(lowest, *np.where(seen, rate, high))
         kinds |= {kind, None if seen.all() else "none"}
-        if kind:
-            fine = np.linspace(x[0] - 0.25, x[-1] + 0.25, 100)
-            axes.plot(fine, curve.reference(fine + snr[0] - x[0]), linewidth=1,
-                      linestyle="-" if kind == "theory" else "--", color=style["color"])
+    axes.set_ylim(lowest / 3, 0.7)
+    draw_references(axes, family, x_key)
     for kind, form, label in (("theory", "-", "theory"), ("bound", "--", "matched filter bound"),
                               ("none", "v", "no errors: upper limit")):
         if kind in kinds:
-            handles += axes.plot([], [], form, color="0.35", linewidth=1, markerfacecolor="none", label=label)
-    axes.set_ylim(lowest / 3, 0.7)
+            handles += axes.plot([], [], form, color=GREY, linewidth=1, markerfacecolor="none",
+                                 label=label)
     axes.legend(handles=handles, loc="lower left", fontsize="small")
     return axes
 
 
 def run(args: argparse.Namespace) -> int:
-    family = [plan(args, mode) for mode in curves.modes(args)]
+    family = plan_family(args)
     points = [point for curve in family for point in curve.points]
     rows = collect(family, curves.simulate(args, points))
     for curve in family:
@@ -128,7 +154,7 @@ def run(args: argparse.Namespace) -> int:
             output.note(f"{curve.label}: {cut} of {sum(row['codewords'] for row in curve.rows)} "
                         "searches ran out of nodes; --max-nodes 0 makes them exact")
     columns = {key: form for key, form in COLUMNS.items()
-               if not rows or any(row[key] is not None for row in rows)}
-    detector = "ML" if args.detector == "auto" else args.detector
-    return curves.report(args, rows, len(points), columns, lambda: draw(
-        family, f"Uncoded, Rayleigh fading, {detector} detection", "ebn0_db" if args.ebn0 else "snr_db"))
+               if any(row[key] not in (None, "ml") for row in rows)}
+    title = f"Uncoded, Rayleigh fading, {'ML' if args.detector == 'auto' else args.detector} detection"
+    x_key = "ebn0_db" if args.ebn0 else "snr_db"
+    return curves.report(args, rows, len(points), columns, lambda: draw(family, title, x_key))

@@ -17,8 +17,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("name", nargs="?", metavar="NAME",
                         help="a code to describe in full: a name or a .npy file")
     parser.add_argument("--mod", metavar="MOD", help="the alphabet (default qpsk)")
-    parser.add_argument("--angles", type=lambda text: list(map(options.number(), text.split(","))),
-                        metavar="LIST", help="one angle for each layer of NAME, in radians")
+    curves.add_angles(parser)
     parser.add_argument("--rx", type=options.integer(1, 8), metavar="N",
                         help="receive antennas for the mutual information (default: the rate)")
     parser.add_argument("--snr", type=options.snr_list, default="0,10,20", metavar="LIST",
@@ -42,7 +41,9 @@ def print_matrix(code: Any, round: int = 0) -> None:
         print("   ", line)
 
 
-def print_turns(code: Any) -> None:
+def print_turns(code: Any, mod: Any) -> None:
+    if mod.name == "ei":
+        print("    after one extra bit has turned all symbols by 0 or -45 degrees")
     if any(code.angles):
         size = code.n_symbols // len(code.angles)
         angles = ", ".join(f"{angle:.4g}" for angle in code.angles)
@@ -53,9 +54,9 @@ def show_catalogue(args: argparse.Namespace) -> None:
     if args.angles:
         raise ValueError("--angles needs the NAME of a code")
     names = stbc.code_names()
-    modes = {name: options.code_and_mod(name, args.mod) for name in names[:2]}
-    modes["ei-alamouti"] = options.code_and_mod("ei-alamouti", None)
-    modes |= {name: options.code_and_mod(name, args.mod) for name in names[2:]}
+    names.insert(names.index("alamouti") + 1, "ei-alamouti")
+    modes = {name: options.code_and_mod(name, None if name == "ei-alamouti" else args.mod)
+             for name in names}
     rows = [overview(name, *mode) for name, mode in modes.items()]
     if args.json:
         output.print_json({"codes": rows, "alphabets": stbc.alphabet_names()})
@@ -64,13 +65,17 @@ def show_catalogue(args: argparse.Namespace) -> None:
     for row, (code, mod) in zip(rows, modes.values()):
         print(f"\n{row['name']}: {code.summary}")
         print_matrix(code)
-        print_turns(code)
-        if row["name"] == "ei-alamouti":
-            print("    after a fifth bit has turned both symbols by 0 or -45 degrees")
+        print_turns(code, mod)
         row["kind"] = "orthogonal" if code.is_orthogonal else ""
     print(f"\nRate is symbols a slot. Bits are for {rows[0]['mod']}, and for ei in ei-alamouti.\n")
     curves.print_table(rows, COLUMNS)
     print(f"\nAlphabets: {', '.join(stbc.alphabet_names())}. `stbc codes NAME` says more.")
+
+
+def group_text(group: list[int]) -> str:
+    """Names real coordinates, and a whole symbol where both of its parts are there."""
+    return " ".join(f"s{k // 2}" if k ^ 1 in group else f"{('Re', 'Im')[k % 2]} s{k // 2}"
+                    for k in group if k % 2 == 0 or k - 1 not in group)
 
 
 def show_code(args: argparse.Namespace) -> None:
@@ -80,7 +85,8 @@ def show_code(args: argparse.Namespace) -> None:
     information = [{"snr_db": snr} | stbc.code_information(code, n_rx, snr, seed=args.seed)
                    for snr in args.snr]
     distance = stbc.code_distance(code, mod, args.budget)
-    row = overview(args.name if code.name == "custom" else code.name, code, mod) | {
+    name = args.name if code.name == "custom" else args.name.lower().replace("_", "-")
+    row = overview(name, code, mod) | {
         "energy": code.energy, "hash": code.hash, "groups": code.groups,
         "rounds": [dict(zip(("scale", "matrix"), matrix_text.entries(code, round)))
                    for round in range(code.n_rounds)],
@@ -91,12 +97,11 @@ def show_code(args: argparse.Namespace) -> None:
 
     print(f"{row['name']}: {code.summary}")
     for round in range(code.n_rounds):
-        print(f"\nRound {round}" + ("" if round else " (rows are time slots, columns are antennas)"))
+        legend = "" if round else " (rows are time slots, columns are antennas)"
+        print(f"\nRound {round}{legend}")
         print_matrix(code, round)
-    print_turns(code)
-    groups = "; ".join(" ".join(f"s{k // 2}" if k ^ 1 in group else f"{('Re', 'Im')[k % 2]} s{k // 2}"
-                                for k in group if k % 2 == 0 or k - 1 not in group)
-                       for group in code.groups)
+    print_turns(code, mod)
+    groups = "; ".join(map(group_text, code.groups))
     search = "complete search" if distance["complete"] else "partial search, so an upper limit"
     facts = {
         "Antennas, slots, symbols": f"{code.n_tx}, {code.n_slots}, {code.n_symbols}",
@@ -108,7 +113,8 @@ def show_code(args: argparse.Namespace) -> None:
         "Groups": f"{len(code.groups)}: {groups}",
         "Least rank": f"{distance['rank']} of {code.n_tx} ({search}; "
                       f"{distance['examined']:,} differences)",
-        "Least determinant": f"{distance['determinant']:.4g} at that rank"}
+        "Least determinant": f"{distance['determinant']:.4g} at that rank"
+                             + ("" if distance["complete"] else ", among those differences")}
     if code.hash:
         facts["Hash on the air"] = f"{code.hash:04x}"
     print()

@@ -17,19 +17,25 @@ Mode = tuple[stbc.Code, stbc.Alphabet, Row]
 def add_worker_arguments(parser: argparse.ArgumentParser) -> None:
     """--seed, --jobs and --scheduler."""
     options.add_seed(parser)
-    parser.add_argument("--jobs", type=options.integer(1, 1024), metavar="N",
+    parser.add_argument("--jobs", type=options.integer(1, sweep.MAX_JOBS), metavar="N",
                         help="threads (default: every core); the result is the same for any")
     parser.add_argument("--scheduler", metavar="ADDRESS",
                         help="run on the Dask cluster at ADDRESS, with the same result")
 
 
+def add_angles(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--angles", type=lambda text: list(map(options.number(), text.split(","))),
+                        metavar="LIST", help="turn each layer of the code by these, in radians")
+
+
 def add_arguments(parser: argparse.ArgumentParser, code: str, n_rx: int) -> None:
-    """--code and --rx with these defaults, --mod, --plot, --csv and the workers' options."""
+    """--code and --rx with these defaults, --mod, --angles, --plot, --csv and the workers'."""
     parser.set_defaults(default_code=code)
     parser.add_argument("--code", nargs="+", action="extend", metavar="CODE",
                         help=f"names or .npy files, one curve each (default {code})")
     parser.add_argument("--mod", nargs="+", action="extend", metavar="MOD",
                         help="alphabets: names or .npy files, one curve each (default qpsk)")
+    add_angles(parser)
     parser.add_argument("--rx", type=options.integer(1, 8), default=n_rx, metavar="N",
                         help=f"receive antennas (default {n_rx})")
     add_worker_arguments(parser)
@@ -52,6 +58,7 @@ def modes(args: argparse.Namespace) -> list[Mode]:
     for code_text in codes:
         for mod_text in mods or [None]:
             code, alphabet = options.code_and_mod(code_text, mod_text)
+            code = stbc.Code(code, args.angles)
             names = _label(code_text, code), _label(mod_text, alphabet)
             found[names] = code, alphabet, dict(zip(("code", "mod"), names))
     inputs = [name for name in codes + mods if name.lower().endswith(".npy")]
@@ -86,7 +93,8 @@ def print_table(rows: Sequence[Row], columns: dict[str, str]) -> None:
             return " ".join(cell(item, form) for item in value)
         return "-" if value is None else format(value, form)
 
-    lines = [list(columns), *([cell(row[key], form) for key, form in columns.items()] for row in rows)]
+    lines = [list(columns)]
+    lines += [[cell(row[key], form) for key, form in columns.items()] for row in rows]
     widths = [max(map(len, column)) for column in zip(*lines)]
     for line in lines:
         print("  ".join(text.rjust(width) if form else text.ljust(width)
@@ -125,7 +133,7 @@ def report(args: argparse.Namespace, rows: Sequence[Row], n_points: int, columns
     """
     if args.json:
         output.print_json({"points": rows, "complete": len(rows) == n_points})
-    else:
+    elif rows:
         print_table(rows, columns)
     if rows and args.csv:
         write_csv(args.csv, rows)

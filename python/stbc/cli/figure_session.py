@@ -18,6 +18,7 @@ class Session:
         self.effort: float = args.effort  # scales the errors or frames that a point needs
         self.plot = Path(args.out) / f"{name}.png"
         self.csv = Path(args.out) / f"{name}.csv"
+        self.readings: list[curves.Row] = []  # values in dB that are read off each curve
 
     def simulate(self, points: Sequence[sweep.Point]) -> list[sweep.Counts]:
         """Each point's total counts. Ctrl-C ends the command, and keeps earlier figures."""

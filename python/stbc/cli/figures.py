@@ -20,6 +20,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     curves.add_worker_arguments(parser)
 
 
+def show(session: Session) -> None:
+    print(session.plot)
+    if session.readings:
+        columns = {key: "" if key == "curve" else ".2f" for key in session.readings[0]}
+        curves.print_table(session.readings, columns)
+        print()
+
+
 def run(args: argparse.Namespace) -> int:
     sessions = [Session(args, name) for name in dict.fromkeys(args.names or FIGURES)]
     if os.path.exists(args.out) and not os.path.isdir(args.out):
@@ -32,9 +40,10 @@ def run(args: argparse.Namespace) -> int:
     try:
         for session in sessions:
             FIGURES[session.name](session)
-            done.append({"name": session.name, "plot": str(session.plot), "csv": str(session.csv)})
+            done.append({"name": session.name, "plot": str(session.plot), "csv": str(session.csv),
+                         "readings": session.readings})
             if not args.json:
-                print(session.plot)
+                show(session)
     except KeyboardInterrupt:
         output.note(f"kept {len(done)} of {len(sessions)} figures")
     if args.json:

@@ -19,7 +19,8 @@ def _term(weight: complex, symbol: str) -> str:
         unit = _UNITS[int(degrees)]
         return f"{unit[0]}{size}{unit[1:]}{symbol}"
     sign = 1 if weight.real > 0 else -1
-    return f"{'+' if sign > 0 else '-'}({sign * weight.real:.3g}{sign * weight.imag:+.3g}j) {symbol}"
+    shown = sign * weight
+    return f"{'+' if sign > 0 else '-'}({shown.real:.3g}{shown.imag:+.3g}j) {symbol}"
 
 
 def entries(code: Any, round: int = 0) -> tuple[float, list[list[str]]]:
@@ -32,9 +33,9 @@ def entries(code: Any, round: int = 0) -> tuple[float, list[list[str]]]:
     scale = float(np.abs(weights).max())
 
     def entry(slot: int, antenna: int) -> str:
+        terms = np.ndenumerate(weights[..., slot, antenna] / scale)
         text = " ".join(_term(weight, f"s{symbol}{'*' * star}")
-                        for (symbol, star), weight in np.ndenumerate(weights[..., slot, antenna] / scale)
-                        if abs(weight) > 1e-6)
+                        for (symbol, star), weight in terms if abs(weight) > 1e-6)
         return text.removeprefix("+") or "0"
     return scale, [[entry(slot, antenna) for antenna in range(code.n_tx)]
                    for slot in range(code.n_slots)]
