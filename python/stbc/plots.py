@@ -7,6 +7,7 @@ from typing import Any
 from matplotlib.backend_bases import FigureCanvasBase
 from matplotlib.figure import Figure
 
+MAX_LABEL = 60
 MARKERS = "osD^vP<X>*h"
 
 
@@ -30,7 +31,8 @@ def axes(title: str, x_label: str, y_label: str) -> Any:
 
 
 def literal(text: str) -> str:
-    """A label that shows a file's name as it is: not as mathematics, and not hidden by a `_`."""
+    """A label that shows a file's name (its end, if long), which may hold `$` or start with `_`."""
+    text = text if len(text) <= MAX_LABEL else f"...{text[3 - MAX_LABEL:]}"
     text = text.encode(errors="replace").decode().replace("$", r"\$")
     return f" {text}" if text.startswith("_") else text
 

@@ -193,7 +193,8 @@ static void fade(stbc_ber* sim, size_t count) {
     const size_t n_slots = sim->info->n_slots;
     const size_t paths = n_tx * sim->n_rx;
 #ifdef STBC_HAVE_AVX2
-    if (sim->random.isa == STBC_ISA_AVX2 && n_slots == 2 && n_tx == 2 && sim->n_rx == 1 && count % 2 == 0) {
+    if (sim->random.isa == STBC_ISA_AVX2 && n_slots == 2 && n_tx == 2 && sim->n_rx == 1 &&
+        count % 2 == 0) {
         stbc_fade_2x1_avx2(x, sim->h, count, sim->y[0], sim->csi);
         return;
     }

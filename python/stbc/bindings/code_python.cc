@@ -19,8 +19,10 @@ namespace {
 
 using complex_array = py::array_t<stbc_cf, py::array::c_style | py::array::forcecast>;
 
+// Text that is safe to hand to C, where a NUL would end it early.
 std::string text_of(py::handle value) {
-    return py::str(value).attr("encode")("utf-8", "backslashreplace").cast<std::string>();
+    const py::object text = py::str(value).attr("replace")(std::string(1, '\0'), "\\0");
+    return text.attr("encode")("utf-8", "backslashreplace").cast<std::string>();
 }
 
 template <class Id>
@@ -283,8 +285,8 @@ void bind_code_class(py::module& m) {
                     "..., used as given. `rounds` lists the bases of the retransmissions; an array "
                     "with n_rounds as a first axis does the same.")
         .def_static(
-            "from_file", [](py::handle path) { return from_file(path, from_basis); }, py::arg("path"),
-            "A code from a basis that numpy.save wrote.")
+            "from_file", [](py::handle path) { return from_file(path, from_basis); },
+            py::arg("path"), "A code from a basis that numpy.save wrote.")
         .def("basis", basis_of, py::arg("round") = 0, "A copy of one round's basis.")
         .def_property_readonly("summary", [](const code& self) { return self.info().summary; })
         .def_property_readonly("n_tx", &code::n_tx)

@@ -47,7 +47,7 @@ def print_turns(code: Any, mod: Any) -> None:
     if any(code.angles):
         size = code.n_symbols // len(code.angles)
         angles = ", ".join(f"{angle:.4g}" for angle in code.angles)
-        print(f"    after turning the symbols, {size} at a time, by {angles} rad")
+        print(f"    after turning each {size} symbols by {angles} rad")
 
 
 def show_catalogue(args: argparse.Namespace) -> None:
