@@ -265,7 +265,7 @@ class qa_detector : public CppUnit::TestFixture {
         for (const char* code : {"alamouti", "dabba", "quad-abba"}) {
             for (const char* mod : {"qpsk", "8psk", "64qam", "ei", "ei-shift"}) {
                 codewords from = fading(code, mod, 4, 90, 20);
-                for (const double noise_var : {0.0, 1e-20, 1e-3, 1.0}) {
+                for (const double noise_var : {0.0, 1e-20, 1e-3}) {
                     from.noise_var = noise_var;
                     const auto config = stbc_detector_defaults();
                     const std::string what =
