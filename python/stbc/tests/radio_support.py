@@ -2,13 +2,17 @@
 """Helpers for the tests that use simulated USRPs."""
 
 import ctypes
+import json
 import os
+import socket
 import subprocess
+import time
 
 import numpy as np
 import pmt
 import pytest
 from gnuradio import blocks, gr
+from support import COMMAND
 
 CLONE_NEWNET = 0x40000000
 FREQUENCY = 2.4e9
@@ -35,6 +39,61 @@ def air(tmp_path):
             libc.setns(home, CLONE_NEWNET)
         os.close(home)
         (tmp_path / "air").unlink(missing_ok=True)
+
+
+def wait_until(condition, seconds=90):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline, "it never happened"
+        time.sleep(0.02)
+
+
+class End:
+    """`stbc tx` or `stbc rx` as a process. A receiver is listening once this is made."""
+
+    def __init__(self, arguments, errors):
+        self._errors = errors
+        with errors.open("w") as file:
+            self.process = subprocess.Popen([COMMAND, *map(str, arguments), "--json"],
+                                            stdout=subprocess.PIPE, stderr=file)
+
+    def said(self):
+        return self._errors.read_text()
+
+    def result(self, status=0):
+        printed = self.process.communicate(timeout=150)[0]
+        assert self.process.returncode == status, self.said()
+        return json.loads(printed)
+
+
+@pytest.fixture
+def start(air, tmp_path):
+    """Starts an end of a link, on a simulated USRP that has the keys `device`."""
+    ends = []
+
+    def start_end(name, *arguments, rate="4M", **device):
+        end = End([name, *arguments, "--args", air(name, **device), "--freq", "2.4G", "--rate", rate],
+                  tmp_path / f"stderr{len(ends)}")
+        ends.append(end)
+        if name == "rx":
+            wait_until(lambda: "listening" in end.said() or end.process.poll() is not None)
+        return end
+    yield start_end
+    for end in ends:
+        end.process.kill()
+        end.process.wait()
+        end.process.stdout.close()
+
+
+def free_port():
+    with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
+def random_file(path, size):
+    path.write_bytes(np.random.default_rng(size).bytes(size))
+    return path
 
 
 def _tuned(kind, args, channels, extra, frequency=FREQUENCY, rate=RATE):

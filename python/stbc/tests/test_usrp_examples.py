@@ -1,0 +1,49 @@
+# SPDX-License-Identifier: GPL-3.0-or-later
+"""The USRP examples, each against its partner on simulated devices."""
+
+import pytest
+from radio_support import air  # noqa: F401
+from radio_support import random_file, wait_until
+from support import ROOT, example, run_until
+
+
+def run_pair(receiver, source, sender, condition):
+    receiver.start()
+    try:
+        wait_until(lambda: source.nitems_written(0))
+        run_until(sender, condition)
+    finally:
+        receiver.stop()
+        receiver.wait()
+
+
+@pytest.mark.parametrize("name", ["usrp_alamouti", "usrp_ei_alamouti"])
+def test_the_small_blocks_deliver_their_bits(air, tmp_path, name):
+    receiver = example(f"{name}_rx", tmp_path)(args=air("b", snr=25))
+    sender = example(f"{name}_tx", tmp_path)(args=air("a"))
+    errors = []  # counted while the sender runs: stopping it cuts a burst short
+
+    def has_enough():
+        if receiver.counter.bits() > 200_000:
+            errors.append(receiver.counter.errors())
+        return errors
+    run_pair(receiver, receiver.usrp, sender, has_enough)
+    assert errors == [0]
+    sender.set_gain(9)
+    assert sender.usrp.get_gain(0) == sender.usrp.get_gain(1) == 9
+
+
+def test_the_star_nodes_move_a_file(air, tmp_path):
+    file, out = random_file(tmp_path / "in", 30_000), tmp_path / "out"
+    receiver = example("usrp_star_receiver", tmp_path)(args=air("b", snr=3), path=str(out))
+    sender = example("usrp_star_sender", tmp_path)(args=air("a"), path=str(file))
+    run_pair(receiver, receiver.usrp_rx, sender, sender.timer.finished)
+    assert sender.file.counters()["arrived"] == 20 and out.read_bytes() == file.read_bytes()
+    assert sender.transmitter.controller.rounds_histogram()[1] > 10
+
+
+def test_every_usrp_example_defaults_to_the_simulated_device():
+    paths = list((ROOT / "examples").glob("usrp_*.grc"))
+    assert len(paths) == 6
+    for path in paths:
+        assert "type=virtual" in path.read_text()
