@@ -131,13 +131,14 @@ class Usrp:
             block = self._block(side.direction, opened)
             block.set_log_level("critical")  # it would repeat each fault, without a cure
             block.set_samp_rate(rate)
+            # A streamer is made in start(), where a refusal would hang the flowgraph. So make it
+            # now: a sink keeps it, and a source that is told not to stream stands in for ours.
+            # It also makes a B210 choose its master clock, on which the LO offset depends.
+            (block if side.direction == "tx" else self._block("rx", opened, False)).start()
             for channel in range(opened):
                 self._tune(block, channel, frequency, lo_offset)
             self._set_antennas(block, side, used)
             self._set_gains(block, side, used, opened)
-            # A streamer is made in start(), where a refusal would hang the flowgraph. So make it
-            # now: a sink keeps it, and a source that is told not to stream stands in for ours.
-            (block if side.direction == "tx" else self._block("rx", opened, False)).start()
             if abs(block.get_samp_rate() / rate - 1) > 1e-6:
                 note(f"the USRP {VERBS[side.direction]}s at {block.get_samp_rate():.10g} samples a "
                      f"second, not {rate:.10g}; the other end needs the same rate")

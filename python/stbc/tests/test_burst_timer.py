@@ -66,8 +66,8 @@ def test_the_lead_is_bounded_on_both_sides():
         return readings[-1][1]
     timer = stbc.burst_timer(2, 1e4, clock, lead=0.03, max_ahead=0.1)
     _, sent = run_timer(timer, ramps(*[500] * 8, *[10] * 12))
-    stamped_at = dict(readings)  # the last reading before each burst
-    leads = [message["start"] - stamped_at[index] for index, message in enumerate(sent)]
+    leads = [message["start"] - max(time for bursts, time in readings if bursts <= index)
+             for index, message in enumerate(sent)]  # from the last reading before each burst
     assert 0.03 - 1e-9 <= min(leads) < 0.031 and 0.1 < max(leads) <= 0.13 + 1e-9
 
 
@@ -124,6 +124,13 @@ def test_link_monitor_adds_up_each_kind_of_message_and_stays_bounded():
     assert siso["sums"] == {"sequence": [6], "gains": [3, 6]}
     assert [pmt.to_python(siso[end])["sequence"] for end in ("first", "last")] == [1, 3]
     assert events(monitor) == {}
+
+    for channel in (1, 2, 1, 2, 2):  # a B210 with the subdevice A:B reports only on channel 1
+        monitor.to_basic_block()._post(pmt.intern("status"), pmt.cons(
+            pmt.intern("uhd_async_msg"), pmt.dict_add(
+                pmt.to_pmt({"channel": channel}), pmt.intern("event_code"),
+                pmt.list1(pmt.intern("time_error")))))
+    assert events(monitor) == {"late": 3}
 
     for transfer in range(1500):
         post(event="burst", transfer=transfer)
