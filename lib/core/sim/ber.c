@@ -266,7 +266,7 @@ static uint64_t receive(stbc_ber* sim, size_t count) {
     const stbc_reception reception = {.y = (const stbc_cf* const*)sim->y,
                                       .csi = sim->h,
                                       .csi_hold = 1,
-                                      .noise_var = sim->noise_var};
+                                      .noise_var = fmaxf(sim->noise_var, STBC_LEAST_NOISE_VAR)};
     const uint64_t before = stbc_decoder_get_counts(sim->decoder).over_budget;
     stbc_decoder_bits(sim->decoder, &reception, count, sim->decided);
     return stbc_decoder_get_counts(sim->decoder).over_budget - before;

@@ -51,7 +51,8 @@ py::dict code_information(py::handle code_value, int n_rx, double snr_db, size_t
 }
 
 // `point` is a gnuradio.stbc.ber.Point. Another thread may set stop[0] to end the call early.
-py::array ber_batches(py::handle point, uint64_t first, py::ssize_t count, const py::bytearray& stop) {
+py::array_t<int64_t> ber_batches(py::handle point, uint64_t first, py::ssize_t count,
+                                 const py::bytearray& stop) {
     const code code = to_code(point.attr("code"));
     const alphabet alphabet = to_alphabet(point.attr("mod"));
     const auto max_codewords = point.attr("max_codewords").cast<uint64_t>();
@@ -62,7 +63,8 @@ py::array ber_batches(py::handle point, uint64_t first, py::ssize_t count, const
     config.snr_db = point.attr("snr_db").cast<double>();
     config.seed = point.attr("seed").cast<uint64_t>();
     check(stbc_ber_b5_parse, point.attr("b5").cast<std::string>().c_str(), &config.b5);
-    check(stbc_detector_parse, point.attr("detector").cast<std::string>().c_str(), &config.detector.kind);
+    check(stbc_detector_parse, point.attr("detector").cast<std::string>().c_str(),
+          &config.detector.kind);
     config.detector.max_nodes = point.attr("max_nodes").cast<std::optional<uint32_t>>().value_or(0);
     config.detector.context = PyByteArray_AsString(stop.ptr());
     config.detector.interrupted = [](void* flag) {
@@ -75,7 +77,8 @@ py::array ber_batches(py::handle point, uint64_t first, py::ssize_t count, const
     {
         const py::gil_scoped_release unlocked;
         for (uint64_t batch = first; batch < first + count; batch++, out += n_counts) {
-            const uint64_t before = std::min(max_codewords, batch * stbc_ber_batch_size(config.code));
+            const uint64_t before =
+                std::min(max_codewords, batch * stbc_ber_batch_size(config.code));
             stbc_ber_counts counts{};
             if (!config.detector.interrupted(config.detector.context)) {
                 counts = stbc_ber_execute(simulator.get(), batch, max_codewords - before);
@@ -83,7 +86,7 @@ py::array ber_batches(py::handle point, uint64_t first, py::ssize_t count, const
             std::memcpy(out, &counts, sizeof counts);
         }
     }
-    return std::move(rows);
+    return rows;
 }
 
 std::pair<double, double> ber_interval(const std::array<uint64_t, n_counts>& totals) {
@@ -122,7 +125,8 @@ void bind_ber(py::module& m) {
           "the same channels, in bits a slot.");
 
     m.attr("_default_max_nodes") = STBC_DEFAULT_MAX_NODES;
-    m.def("_ber_batch_size", [](py::handle code) { return stbc_ber_batch_size(to_code(code).get()); });
+    m.def("_ber_batch_size",
+          [](py::handle code) { return stbc_ber_batch_size(to_code(code).get()); });
     m.def("_ber_batches", ber_batches);
     m.def("_ber_interval", ber_interval);
 }
