@@ -96,6 +96,12 @@ def try_each_control(user):
     QTest.keyClick(user.doppler, Qt.Key_Home)
     assert len(set(user.watch(20 * TICK).csi[-10:, 0])) == 1
 
+    QTimer.singleShot(0, user.graph.close)
+    assert live.application().exec_() == 0
+    slots = user.display.slots()
+    pause(200)
+    assert user.display.slots() == slots
+
 
 def keep_going(user, minutes):
     chance = random.Random(0)
