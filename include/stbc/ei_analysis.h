@@ -27,7 +27,7 @@ STBC_API size_t stbc_irregular_partition(const uint8_t* top, const uint8_t* bott
 STBC_API double stbc_partition_efficiency(const uint8_t* widths, size_t n_blocks);
 
 /* For random bits, by enumeration: the probability of a block of 2, 3 and 4 columns. Returns the
- * efficiency, which is 37/64; the paper's 0.5820 counts some blocks twice. */
+ * efficiency, which is 37/64; the paper's 0.5820 comes from probabilities that sum to 0.98. */
 STBC_API double stbc_partition_theory(double probabilities[3]);
 
 STBC_END_DECLS

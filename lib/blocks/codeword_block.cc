@@ -60,6 +60,7 @@ codeword_block::codeword_block(codeword_format format)
     // Otherwise the scheduler rounds a chunk limit below one codeword down to 0, and spins.
     set_fixed_rate(true);
     set_tag_propagation_policy(TPP_DONT);
+    burst_from_pmt(stamp(pmt::make_dict()), d_own);
 }
 
 // A flowgraph that is run again counts its items from zero; one that is unlocked goes on.
@@ -102,18 +103,17 @@ pmt::pmt_t codeword_block::stamp(pmt::pmt_t dict) const {
     return with_fields(dict, {{"hash", pmt::from_long(hash)}});
 }
 
-bool codeword_block::admit(const pmt::pmt_t& dict) {
+// `burst` is null for a malformed tag.
+bool codeword_block::admit(const stbc_burst* burst) {
     const stbc_code* code = d_format.code ? d_format.code->get() : nullptr;
     const stbc_alphabet* alphabet = d_format.alphabet ? d_format.alphabet->get() : nullptr;
-    stbc_burst burst{};
-    burst_from_pmt(stamp(pmt::make_dict()), burst); // what the tag leaves out is taken to match
     stbc_error error{};
     const char* reason = nullptr;
-    if (!burst_from_pmt(dict, burst)) {
+    if (!burst) {
         reason = "its burst tag is malformed";
-    } else if (!stbc_burst_matches(&burst, code, alphabet, &error)) {
+    } else if (!stbc_burst_matches(burst, code, alphabet, &error)) {
         reason = error.message;
-    } else if (!accepts_round(burst.round)) {
+    } else if (!accepts_round(burst->round)) {
         reason = "this block cannot decode its round";
     } else {
         return true;
@@ -125,6 +125,22 @@ bool codeword_block::admit(const pmt::pmt_t& dict) {
     return false;
 }
 
+codeword_block::burst_state codeword_block::read_header(const pmt::pmt_t& dict) {
+    stbc_burst given = d_own; // what the tag leaves out is taken to match
+    const bool valid = burst_from_pmt(dict, given);
+    burst_state header;
+    if (valid && !pmt::is_null(field(dict, "round"))) {
+        header.round = given.round;
+    }
+    if (d_format.role == codeword_format::ENCODES) {
+        header.tag = stamp(valid ? dict : pmt::make_dict());
+    } else {
+        header.tag = dict;
+        header.skip = !admit(valid ? &given : nullptr);
+    }
+    return header;
+}
+
 // Ends the burst in progress, or starts one, if the next item of input 0 calls for it.
 void codeword_block::follow_bursts() {
     const cursor& in = d_inputs[0];
@@ -134,35 +150,32 @@ void codeword_block::follow_bursts() {
     if (in.offset == d_burst.end) {
         d_burst = {};
     }
-    burst_state next;
+    bool starts = false;
+    uint64_t end = UINT64_MAX;
+    pmt::pmt_t tag = pmt::PMT_NIL;
     for (size_t i = in.next_tag; i < in.tags.size() && in.tags[i].offset == in.offset; i++) {
-        const gr::tag_t& tag = in.tags[i];
-        next.start = starts_burst(tag) ? in.offset : next.start;
-        if (tag.key == key::burst()) {
-            next.tag = tag.value;
-        } else if (tag.key == key::packet_len()) {
-            const double length = to_number(tag.value).value_or(0);
+        starts |= starts_burst(in.tags[i]);
+        if (in.tags[i].key == key::burst()) {
+            tag = in.tags[i].value;
+        } else if (in.tags[i].key == key::packet_len()) {
+            const double length = to_number(in.tags[i].value).value_or(0);
             if (length >= 1 && length <= LONGEST_BURST && length == std::floor(length)) {
-                next.end = in.offset + static_cast<uint64_t>(length);
+                end = in.offset + static_cast<uint64_t>(length);
             } else if (d_log_limit.due()) {
                 d_logger->warn("dropped a packet_len tag that is not a positive whole number");
             }
         }
     }
-    if (next.start != in.offset) {
+    if (!starts) {
         return;
     }
-    stbc_burst given{};
-    const bool valid = burst_from_pmt(next.tag, given);
-    if (valid && !pmt::is_null(field(next.tag, "round"))) {
-        next.round = given.round;
+    if (tag != d_last_tag || d_last_read.skip) {
+        d_last_read = read_header(tag);
+        d_last_tag = tag;
     }
-    if (d_format.role == codeword_format::ENCODES) {
-        next.tag = stamp(valid ? next.tag : pmt::make_dict());
-    } else {
-        next.skip = !admit(next.tag);
-    }
-    d_burst = next;
+    d_burst = d_last_read;
+    d_burst.start = in.offset;
+    d_burst.end = end;
 }
 
 // The items of `port` that go with `items` of input 0.

@@ -142,7 +142,8 @@ private:
 
     void follow_bursts();
     pmt::pmt_t stamp(pmt::pmt_t dict) const;
-    bool admit(const pmt::pmt_t& dict);
+    burst_state read_header(const pmt::pmt_t& dict);
+    bool admit(const stbc_burst* burst);
     size_t plan_step(size_t room);
     void read_noise(size_t items);
     void pass_tags(size_t items, size_t done);
@@ -153,7 +154,10 @@ private:
     const codeword_format d_format;
     std::vector<cursor> d_inputs;
     gr_vector_int d_required; ///< on each input, before another call can get anywhere
+    stbc_burst d_own{};       ///< this block's code and alphabet
     burst_state d_burst;
+    pmt::pmt_t d_last_tag;    ///< reading one is slow, and a sender often repeats it
+    burst_state d_last_read;
     run d_run;
     std::atomic<uint64_t> d_skipped{0};
     log_limit d_log_limit;

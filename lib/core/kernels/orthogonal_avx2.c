@@ -72,6 +72,10 @@ INLINE vec imaginaries(vec a) {
     return _mm256_movehdup_ps(a);
 }
 
+INLINE vec spread(vec a, int k) {
+    return (vec){a[k], a[k], a[k], a[k], a[4 + k], a[4 + k], a[4 + k], a[4 + k]};
+}
+
 INLINE vec load_doubled(const float* from) {
     const vec both = _mm256_broadcast_ps((const __m128*)from);
     return _mm256_permutevar_ps(both, _mm256_setr_epi32(0, 0, 1, 1, 2, 2, 3, 3));

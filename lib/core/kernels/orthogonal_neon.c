@@ -73,6 +73,10 @@ INLINE vec imaginaries(vec a) {
     return vtrn2q_f32(a, a);
 }
 
+INLINE vec spread(vec a, int k) {
+    return vdupq_n_f32(a[k]);
+}
+
 INLINE vec load_doubled(const float* from) {
     return vcombine_f32(vld1_dup_f32(from), vld1_dup_f32(from + 1));
 }

@@ -9,6 +9,7 @@
  *   swap_parts, swap_pairs      real part with imaginary; a pair's first number with its second
  *   firsts(a, b), seconds(a, b) pairs made of that number of a's pair and of b's
  *   reals, imaginaries          that part in both floats of each number
+ *   spread(a, k)                float k of each pair in all four
  *   load_doubled, store_reals   LANES / 2 floats, each into both floats of a number; and back
  *   load_pairs, load_singles    pairs, or numbers, that start `step` floats apart
  *   load_four_way, store_*_way  several vectors, interleaved float by float in memory
@@ -25,8 +26,7 @@
 
 typedef uint32_t words __attribute__((vector_size(sizeof(vec))));
 
-/* ---- Shared pieces. `n` counts floats, and is a constant except for a kernel's last items. ----
- */
+/* ---- Shared pieces. `n` counts floats: a constant, except for a kernel's last items. ---- */
 
 INLINE vec load(const void* from, size_t n) {
     if (n == LANES) {
@@ -174,52 +174,67 @@ INLINE vec load_path(const stbc_cf* first, size_t stride, size_t n) {
     return load_all((const float*)padded);
 }
 
-/* The matched filter of one transmit antenna, slot by slot: sums of h* y and of h's squared parts
- */
+/* The matched filter's output for a vector's symbols, and the squared parts of their paths. */
 typedef struct {
     vec sum, squares;
 } matched;
 
-INLINE void match(matched* filter, vec h, vec y, bool first) {
-    const vec turned = swap_parts(y) * repeat(1, -1, 1, -1);
-    filter->sum = first ? reals(h) * y : multiply_add(reals(h), y, filter->sum);
-    filter->sum = multiply_add(imaginaries(h), turned, filter->sum);
-    filter->squares = first ? h * h : multiply_add(h, h, filter->squares);
+INLINE vec accumulate(vec a, vec b, vec sum, bool first) {
+    return first ? a * b : multiply_add(a, b, sum);
 }
 
-/* The matched filter of a vector's symbols, but for the code's scale. */
-INLINE matched match_symbols(const stbc_combine_input* in, size_t n_tx, size_t n_rx, size_t t,
-                             size_t n) {
-    const stbc_cf* h = in->csi + t * in->stride;
-    matched a = {splat(0), splat(0)};
-    matched b = a;
-    if (n_tx == 2 && n_rx == 1 && n == LANES) { /* a slot's two paths are neighbours */
-        const vec early = load_pairs((const float*)h, 4 * in->stride);
-        const vec late = load_pairs((const float*)(h + in->stride), 4 * in->stride);
-        const vec y = load(in->y[0] + t, n);
-        match(&a, firsts(early, late), y, true);
-        match(&b, seconds(early, late), y, true);
-    } else {
-        for (size_t r = 0; r < n_rx; r++) {
-            const vec y = load(in->y[r] + t, n);
-            match(&a, load_path(h + r, in->stride, n), y, r == 0);
-            if (n_tx == 2) {
-                match(&b, load_path(h + n_rx + r, in->stride, n), y, r == 0);
-            }
+INLINE matched match_siso(const stbc_combine_input* in, size_t n_rx, size_t t, size_t n) {
+    matched filter = {splat(0), splat(0)};
+    for (size_t r = 0; r < n_rx; r++) {
+        const vec h = load_path(in->csi + t * in->stride + r, in->stride, n);
+        const vec y = load(in->y[r] + t, n);
+        filter.sum = multiply_add(reals(h), y, filter.sum);
+        filter.sum = multiply_add(imaginaries(h), swap_parts(y) * repeat(1, -1, 1, -1), filter.sum);
+        filter.squares = multiply_add(h, h, filter.squares);
+    }
+    return filter;
+}
+
+/* Adds one antenna's products of each received float with the paths that it came by: `early` is
+ * the pair (h0, h1) of a codeword's first slot, and `late` is (h1, h0) of its second. */
+INLINE void add_products(vec* sums, vec early, vec late, vec y, bool first) {
+    sums[0] = accumulate(early, spread(y, 0), sums[0], first);
+    sums[1] = accumulate(early, spread(y, 1), sums[1], first);
+    sums[2] = accumulate(late, spread(y, 2), sums[2], first);
+    sums[3] = accumulate(late, spread(y, 3), sums[3], first);
+    sums[4] = multiply_add(late, late, accumulate(early, early, sums[4], first));
+}
+
+/* But for the code's scale. Antennas go two at a time, since their paths are neighbours. */
+INLINE matched match_alamouti(const stbc_combine_input* in, size_t n_rx, size_t t, size_t n) {
+    const float* early = (const float*)(in->csi + t * in->stride);
+    const float* late = early + 2 * in->stride;
+    const size_t step = n == LANES ? 4 * in->stride : 0; /* padding repeats the first codeword */
+    vec sums[5] = {splat(0), splat(0), splat(0), splat(0), splat(0)};
+    if (n_rx == 1) {
+        add_products(sums, load_pairs(early, step), swap_pairs(load_pairs(late, step)),
+                     load(in->y[0] + t, n), true);
+    }
+    for (size_t next = 0; n_rx > 1 && next < n_rx; next += 2) {
+        const size_t r = next + 1 < n_rx ? next : next - 1; /* an odd last one ends its pair */
+        const vec rows[4] = {load_pairs(early + 2 * r, step),
+                             load_pairs(early + 2 * (n_rx + r), step),
+                             load_pairs(late + 2 * (n_rx + r), step), load_pairs(late + 2 * r, step)};
+        if (r == next) {
+            add_products(sums, firsts(rows[0], rows[1]), firsts(rows[2], rows[3]),
+                         load(in->y[r] + t, n), n_rx == 2);
         }
+        add_products(sums, seconds(rows[0], rows[1]), seconds(rows[2], rows[3]),
+                     load(in->y[r + 1] + t, n), false);
     }
-    if (n_tx == 1) {
-        return a;
-    }
-    return (matched){
-        multiply_add(seconds(b.sum, a.sum), repeat(1, -1, -1, 1), firsts(a.sum, b.sum)),
-        firsts(a.squares, b.squares) + seconds(b.squares, a.squares),
-    };
+    const vec crossed = swap_parts(multiply_add(sums[3], repeat(-1, 1, 1, -1), sums[1]));
+    const vec sum = multiply_add(sums[2], repeat(1, 1, -1, -1), crossed);
+    return (matched){multiply_add(sums[0], repeat(1, -1, 1, -1), sum), sums[4]};
 }
 
 INLINE vec combine_step(const stbc_combine_input* in, size_t n_tx, size_t n_rx, size_t t, size_t n,
                         stbc_cf* symbols, float* snr, vec largest) {
-    const matched filter = match_symbols(in, n_tx, n_rx, t, n);
+    const matched filter = n_tx == 2 ? match_alamouti(in, n_rx, t, n) : match_siso(in, n_rx, t, n);
     const vec gain = filter.squares + swap_parts(filter.squares);
     if (snr) {
         const vec ratio = gain * splat(in->inverse_noise / (float)n_tx);
@@ -234,7 +249,10 @@ INLINE vec combine_step(const stbc_combine_input* in, size_t n_tx, size_t n_rx, 
 
 INLINE bool combine_loop(const stbc_combine_input* reception, size_t n_tx, size_t n_rx,
                          size_t n_slots, stbc_cf* symbols, float* snr) {
-    const stbc_combine_input in = *reception; /* a copy, which no store can change */
+    const stbc_cf* y[STBC_MAX_RX]; /* copies, which no store can change */
+    memcpy(y, reception->y, n_rx * sizeof y[0]);
+    stbc_combine_input in = *reception;
+    in.y = y;
     vec largest = splat(0);
     size_t t = 0;
     for (; t + SYMBOLS <= n_slots; t += SYMBOLS) {
@@ -355,7 +373,8 @@ static void slice(const float* llrs, size_t n, uint8_t* bits) {
     }
 }
 
-/* The reference explains the formula. `largest` follows the symbols' size and the SNR. */
+/* The reference explains the formula, whose slope in x rises by one at each edge between levels.
+ * `largest` follows the symbols' size and the SNR. */
 INLINE void llr_step(size_t axis_bits, float unit, const stbc_cf* symbols, const float* snr,
                      float* llrs, size_t n, vec* largest) {
     vec weight = splat(-4 * unit);
@@ -372,16 +391,15 @@ INLINE void llr_step(size_t axis_bits, float unit, const stbc_cf* symbols, const
 #pragma GCC unroll 3
     for (size_t b = 0; b < axis_bits; b++) {
         const int levels = 1 << (axis_bits - 1 - b);
-        const vec size = magnitude(x);
-        vec lead = size;
+        vec lead = x;
 #pragma GCC unroll 3
-        for (int k = 2; k <= levels; k++) {
-            lead =
-                most(lead, multiply_add(size, splat((float)k), splat((float)(k - k * k) * unit)));
+        for (int k = 1; k < levels; k++) {
+            const float edge = (float)(2 * k) * unit;
+            const vec within = most(least(x, splat(edge)), splat(-edge));
+            lead = k == 1 ? multiply_add(x, splat((float)levels), -within) : lead - within;
         }
-        const vec signed_lead = (vec)((words)lead | ((words)x & 0x80000000U));
-        bits[b] = weight * (levels > 1 ? signed_lead : x);
-        x = size - splat((float)levels * unit);
+        bits[b] = weight * lead;
+        x = magnitude(x) - splat((float)levels * unit);
     }
     store_ways(llrs, bits, axis_bits, n);
 }
@@ -391,6 +409,7 @@ INLINE bool llr_loop(size_t axis_bits, const stbc_cf* symbols, const float* snr,
     const float unit = stbc_qam_unit((int)axis_bits);
     vec largest[2] = {splat(0), splat(0)};
     size_t i = 0;
+#pragma GCC unroll 2
     for (; i + SYMBOLS <= n; i += SYMBOLS) {
         llr_step(axis_bits, unit, symbols + i, snr ? snr + i : NULL, llrs + 2 * axis_bits * i,
                  LANES, largest);
