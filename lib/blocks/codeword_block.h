@@ -156,7 +156,7 @@ private:
     gr_vector_int d_required; ///< on each input, before another call can get anywhere
     stbc_burst d_own{};       ///< this block's code and alphabet
     burst_state d_burst;
-    pmt::pmt_t d_last_tag;    ///< reading one is slow, and a sender often repeats it
+    pmt::pmt_t d_last_tag; ///< reading one is slow, and a sender often repeats it
     burst_state d_last_read;
     run d_run;
     std::atomic<uint64_t> d_skipped{0};

@@ -40,8 +40,9 @@ class qa_orthogonal_itpp : public CppUnit::TestFixture {
         }
         const stbc_combiner_config config{code.get(), 1, 0, STBC_ISA_AUTO};
         const stbc_cf* received = y.data();
-        stbc_combiner_execute_held(owned(stbc_combiner_create, stbc_combiner_destroy, &config).get(),
-                                   &received, h.data(), 1, SYMBOLS / 2, combined.data(), nullptr);
+        stbc_combiner_execute_held(
+            owned(stbc_combiner_create, stbc_combiner_destroy, &config).get(), &received, h.data(),
+            1, SYMBOLS / 2, combined.data(), nullptr);
         for (int t = 0; t < SYMBOLS; t++) {
             CPPUNIT_ASSERT(std::abs(combined[t] - symbols[t]) < 1e-5F);
         }

@@ -217,9 +217,9 @@ INLINE matched match_alamouti(const stbc_combine_input* in, size_t n_rx, size_t 
     }
     for (size_t next = 0; n_rx > 1 && next < n_rx; next += 2) {
         const size_t r = next + 1 < n_rx ? next : next - 1; /* an odd last one ends its pair */
-        const vec rows[4] = {load_pairs(early + 2 * r, step),
-                             load_pairs(early + 2 * (n_rx + r), step),
-                             load_pairs(late + 2 * (n_rx + r), step), load_pairs(late + 2 * r, step)};
+        const vec rows[4] = {
+            load_pairs(early + 2 * r, step), load_pairs(early + 2 * (n_rx + r), step),
+            load_pairs(late + 2 * (n_rx + r), step), load_pairs(late + 2 * r, step)};
         if (r == next) {
             add_products(sums, firsts(rows[0], rows[1]), firsts(rows[2], rows[3]),
                          load(in->y[r] + t, n), n_rx == 2);
