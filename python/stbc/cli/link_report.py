@@ -16,6 +16,7 @@ from .link_tally import MEANS, Mode, Tally, Totals
 
 DEAD_DB = 20  # below the best antenna of the same side
 FEWEST_BURSTS = 3  # from which to judge an antenna
+CLIPPED_SHARE = 0.1  # of the bursts
 FAULTS = {"overflow": "overflows", "shed": "shed", "clipping": "clipping", "late": "late",
           "underflow": "underflows", "seq_error": "dropped_to_device"}
 CURES = {
@@ -148,11 +149,15 @@ class Report:
         return rows
 
     def _warn_of_events(self, recent: Totals) -> None:
-        for key in recent.events:
+        bursts, clipped = (sum(totals.sums[name] for totals in recent.modes.values())
+                           for name in ("bursts", "clipped"))
+        # Noise reaches full scale now and then, which does no harm.
+        clips = clipped > CLIPPED_SHARE * bursts if bursts else recent.events["clipping"] > 0
+        for key in self.tally.whole.events:
             event, _, antenna = key.partition(" ")
             if key in CURES:
                 self.warn(CURES[key])
-            elif event == "clipping" and antenna:
+            elif event == "clipping" and antenna and clips:
                 self.warn(f"clipping on receive antenna {antenna}: lower {self._rx_gain} or the "
                           "sender's gain, or add attenuation")
             elif event == "no_signal" and antenna:

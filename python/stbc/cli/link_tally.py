@@ -111,7 +111,8 @@ class Tally:
             self._spans.setdefault(last["transfer"], PatternSpan()).hear(
                 mode, pmt.to_python(total["first"]), last)
         else:
-            self._add_sums(mode, bursts=count, **{name: sums.get(name, [0])[0] for name in MEANS})
+            self._add_sums(mode, bursts=count,
+                           **{name: sums.get(name, [0])[0] for name in (*MEANS, "clipped")})
             gains = np.reshape(sums["gains"], (-1, last["n_rx"]))
             for totals in (self.whole, self.recent):
                 kept = totals.modes[mode]
