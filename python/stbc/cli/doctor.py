@@ -25,7 +25,7 @@ LISTEN_SECONDS = 1
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    group = parser.add_argument_group("USRP", "With --args it listens for a second. It never sends.")
+    group = parser.add_argument_group("USRP", "With --args it listens briefly. It never sends.")
     usrp.add_device_arguments(group)
     usrp.add_half_arguments(group, "rx", "--")
     group.add_argument("--freq", type=options.number(1, 1e12),
@@ -128,8 +128,8 @@ def check_device(args: argparse.Namespace, problems: list[str]) -> dict[str, Any
     graph.connect(source, tally.monitors[0])
     for channel in range(n_rx):  # a sample of the stream is enough for its level
         meters.append(blocks.vector_sink_c())
-        graph.connect((source, channel),
-                      blocks.keep_one_in_n(gr.sizeof_gr_complex, max(1, int(rate / 1e4))), meters[-1])
+        thinning = blocks.keep_one_in_n(gr.sizeof_gr_complex, max(1, int(rate / 1e4)))
+        graph.connect((source, channel), thinning, meters[-1])
     wanted, deadline = LISTEN_SECONDS * rate, time.monotonic() + 10 * LISTEN_SECONDS
     _cpu_seconds(graph, lambda: source.nitems_written(0) >= wanted or time.monotonic() > deadline)
     tally.update()

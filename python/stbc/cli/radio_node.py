@@ -67,8 +67,8 @@ def check_frequencies(args: argparse.Namespace) -> None:
     if args.feedback_freq is not None:
         refuse(args, ["feedback_udp"], "and --feedback-freq are two paths for feedback; choose one")
         if abs(args.feedback_freq - args.freq) < args.rate:
-            raise ValueError(f"--feedback-freq must be at least --rate ({args.rate:g} Hz) away from "
-                             "--freq")
+            raise ValueError(f"--feedback-freq must be at least --rate ({args.rate:g} Hz) away "
+                             "from --freq")
 
 
 def feedback_timeout(args: argparse.Namespace) -> float:
@@ -244,7 +244,8 @@ def check_outputs(args: argparse.Namespace, inputs: list[str | None]) -> None:
 def print_received(result: dict[str, Any], args: argparse.Namespace) -> None:
     link_report.print_modes(result["modes"], bool(args.pattern))
     if args.out:
-        print("{frames_ok} of {frames_expected} packets, {frames_bad} bad bursts:".format(**result),
+        print("{frames_ok} of {frames_expected} packets,".format(**result),
+              f"{result['frames_bad']} bursts failed:",
               f"{result['bytes']} bytes in {args.out}" if result["complete"] else "incomplete")
     if len(result["decoded_in_round"]) > 1:
         print("Decoded by round:", ", ".join(map(str, result["decoded_in_round"])))

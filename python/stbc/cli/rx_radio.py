@@ -109,7 +109,7 @@ class _Ending:
             self._report.note(f"listening on {node.args.freq / 1e6:.10g} MHz")
         counts = node.receiver.star.counters()
         if node.file and (node.file.complete() or node.file.corrupt()):
-            # The sender may have missed the last answer. Stay while it asks, but not for a new file.
+            # The sender may have missed the last answer. Stay while it asks about this file.
             return (not node.tally.has_arq or node.file.counters()["unwanted"] > 0
                     or self._quiet.is_over(counts["bursts"]))
         if self._news.is_over(counts["decoded" if node.file else "bursts"]):
@@ -140,9 +140,7 @@ def run(args: argparse.Namespace) -> int:
         radio_node.refuse(args, ["tx_gain", "tx_antenna", "tx_subdev", "lead"],
                           "is for feedback over the air, and needs --feedback-freq")
     radio = usrp.Usrp(args, *halves)
-    n_rx = args.rx or min(2, radio.channels("rx"))
-    if n_rx > radio.channels("rx"):
-        raise ValueError(f"--rx must be from 1 to {radio.channels('rx')} on this device, not {n_rx}")
+    n_rx = radio.receive_antennas(args.rx, 2)
     n_tx = min(n_rx, 2, radio.channels("tx")) if args.feedback_freq else 0
     open_tx, open_rx = radio.to_open(n_tx, n_rx)
 

@@ -90,12 +90,8 @@ def _build(args: argparse.Namespace, modes: list[Mode]) -> tuple[Node, int]:
     halves = [usrp.half(args, "tx", "--")] + [usrp.half(args, "rx", "--rx-")] * bool(receives)
     radio = usrp.Usrp(args, *halves)
     _check_antennas(codes, radio.channels("tx"))
-    n_tx, n_rx = max(each.n_tx for each in codes), 0
-    if receives:
-        n_rx = args.rx or min(2 if args.loop else n_tx, 2, radio.channels("rx"))
-        if n_rx > radio.channels("rx"):
-            raise ValueError(f"--rx must be from 1 to {radio.channels('rx')} on this device, "
-                             f"not {n_rx}")
+    n_tx = max(each.n_tx for each in codes)
+    n_rx = radio.receive_antennas(args.rx, 2 if args.loop else min(n_tx, 2)) if receives else 0
     open_tx, open_rx = radio.to_open(n_tx, n_rx)
 
     node = Node(args, radio)

@@ -118,6 +118,12 @@ class Usrp:
         return sum(len(self.probes[direction].get_subdev_spec(board).split())
                    for board in self.boards)
 
+    def receive_antennas(self, wanted: int | None, usual: int) -> int:
+        most = self.channels("rx")
+        if wanted and wanted > most:
+            raise ValueError(f"--rx must be from 1 to {most} on this device, not {wanted}")
+        return wanted or min(usual, most)
+
     def to_open(self, n_tx: int, n_rx: int) -> tuple[int, int]:
         """The channels to open each way. A B210 refuses 2 with 1, so it then gets 2 with 2."""
         if {n_tx, n_rx} != {1, 2} or max(self.channels("tx"), self.channels("rx")) > 2:

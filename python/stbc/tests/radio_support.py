@@ -72,8 +72,8 @@ def start(air, tmp_path):
     ends = []
 
     def start_end(name, *arguments, rate="4M", **device):
-        end = End([name, *arguments, "--args", air(name, **device), "--freq", "2.4G", "--rate", rate],
-                  tmp_path / f"stderr{len(ends)}")
+        radio = ["--args", air(name, **device), "--freq", "2.4G", "--rate", rate]
+        end = End([name, *arguments, *radio], tmp_path / f"stderr{len(ends)}")
         ends.append(end)
         if name == "rx":
             wait_until(lambda: "listening" in end.said() or end.process.poll() is not None)

@@ -47,7 +47,8 @@ def test_the_error_rate_is_that_of_qpsk_in_noise():
     got = measure([("alamouti", "qpsk", "none"), ("golden", "qpsk", "1/2")], 100, 0)
     for rows, snr in ((got[0::2], 2), (got[1::2], 1)):  # Golden sends twice the symbols
         bits, expected = sum(row["bits"] for row in rows), math.erfc(math.sqrt(snr / 2)) / 2
-        assert abs(sum(row["errors"] for row in rows) - bits * expected) < 5 * (bits * expected)**0.5
+        errors = sum(row["errors"] for row in rows)
+        assert abs(errors - bits * expected) < 5 * (bits * expected)**0.5
 
 
 def test_numbers_count_on_past_the_wrap_and_other_bursts_are_passed_over():
@@ -77,7 +78,8 @@ def test_newest_pdu_keeps_only_the_newest_while_there_is_no_room(monkeypatch):
 
 
 @pytest.mark.parametrize("make, cause", [
-    (lambda: stbc.pattern_source(0), "1 to 8192"), (lambda: stbc.pattern_source(1, -1), "0 or more"),
+    (lambda: stbc.pattern_source(0), "1 to 8192"),
+    (lambda: stbc.pattern_source(1, -1), "0 or more"),
     (lambda: stbc.mode_cycler([]), "1 to 16"), (lambda: stbc.pattern_meter(9), "n_rx"),
     (lambda: stbc.mode_cycler([("nope", "qpsk", "1/2")]), "valid"),
     (lambda: stbc.pattern_meter(max_lag=-1), "max_lag")])

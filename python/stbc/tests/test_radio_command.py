@@ -11,7 +11,6 @@ import numpy as np
 import pytest
 from gnuradio import stbc
 from gnuradio.stbc.cli import main, udp_feedback, usrp
-from radio_support import air  # noqa: F401
 from radio_support import free_port, random_file
 from support import call, call_json, refusal
 

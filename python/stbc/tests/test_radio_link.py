@@ -5,7 +5,6 @@ import csv
 import signal
 
 import pytest
-from radio_support import air, start  # noqa: F401
 from radio_support import free_port, random_file, wait_until
 from support import call_json
 
@@ -63,7 +62,7 @@ def test_arq_gets_a_file_through_faults_at_both_ends_of_a_2x1_link_on_b210s(star
 
 @pytest.mark.parametrize("victim", ["tx", "rx"])
 def test_a_new_transfer_succeeds_after_an_end_is_killed(start, tmp_path, victim):
-    endless, file = random_file(tmp_path / "first", 20_000_000), random_file(tmp_path / "in", 30_000)
+    endless, file = random_file(tmp_path / "old", 20_000_000), random_file(tmp_path / "in", 30_000)
     out, log, back = tmp_path / "out", tmp_path / "log.csv", feedback("udp")
     ends = {"rx": start("rx", "--out", out, *back),
             "tx": start("tx", endless, *STAR, *back, "--log", log, "--interval", 0.05)}
@@ -100,7 +99,7 @@ def test_ctrl_c_leaves_valid_logs_and_a_recording_that_replays_the_same(start, t
 
 
 def test_an_overloaded_receiver_sheds_whole_bursts_and_says_so(start):
-    receiver = start("rx", "--pattern", "--detector", "exhaustive", "--max-lag", 0.02, "--timeout", 0)
+    receiver = start("rx", "--pattern", "--detector", "exhaustive", "--max-lag", 0.02)
     sent = start("tx", "--pattern", "--packets", 50, "--code", "dabba", "--fec", "none",
                  "--packet-bytes", 4000, channels=4).result()
     wait_until(lambda: "overload: bursts are shed" in receiver.said())

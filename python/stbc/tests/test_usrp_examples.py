@@ -2,7 +2,6 @@
 """The USRP examples, each against its partner on simulated devices."""
 
 import pytest
-from radio_support import air  # noqa: F401
 from radio_support import random_file, wait_until
 from support import ROOT, example, run_until
 

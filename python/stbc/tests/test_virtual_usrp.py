@@ -9,7 +9,6 @@ import numpy as np
 import pmt
 import pytest
 from gnuradio import blocks, gr, stbc, uhd
-from radio_support import air  # noqa: F401
 from radio_support import (FREQUENCY, RATE, collect, connect_bursts, events, messages, tag,
                            tag_times, usrp_sink, usrp_source)
 from support import run_until
