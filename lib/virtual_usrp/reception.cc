@@ -91,7 +91,8 @@ std::string reception::connect(link& from, int64_t first) {
     auto config = d_radio.config.propagation;
     config.paths.n_tx = sent.n_ports;
     config.paths.n_rx = d_ports.size();
-    config.paths.matrix = matrix.data();
+    const bool rayleigh = config.paths.fading != STBC_FADING_FIXED && config.paths.k_factor == 0;
+    config.paths.matrix = rayleigh ? nullptr : matrix.data();
     config.delay = std::ceil(drift) - drift;
     config.clock_ppm = (ratio - 1) * 1e6;
     config.carrier_offset = (sent.frequency * ratio - rx.frequency()) / rx.rate;

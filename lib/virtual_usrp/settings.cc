@@ -97,6 +97,9 @@ stbc_propagation_config read_propagation(reader& read) {
     for (size_t port = 0; port < max_ports; port++) {
         config.rx_skew[port] = skew * double(port);
     }
+    if (config.paths.k_factor > 0 && config.paths.fading == STBC_FADING_FIXED) {
+        throw std::invalid_argument("k_factor must be given with doppler, which may be 0");
+    }
     return config;
 }
 

@@ -14,6 +14,7 @@ from .link_tally import Mode
 from .radio_node import Node, Patience
 
 DEFAULT_TIMEOUT = 15
+NO_ECHO = "no burst came back. Check the cables, ports and gains"
 RECEIVER_OPTIONS = ["rx_gain", "rx_antenna", "rx_subdev"]
 
 
@@ -160,7 +161,7 @@ class _Ending:
         if counts["feedback"]:
             return "the receiver has stopped, or the signal is too weak for this mode"
         if self._node.args.loop:
-            return "no burst came back. Check the cables, ports and gains"
+            return NO_ECHO
         return ("no feedback came. Is `stbc rx` running, with the same --freq, --rate and "
                 + ("--feedback-freq?" if self._node.args.feedback_freq else "--feedback-udp?"))
 
@@ -199,6 +200,8 @@ def _send(args: argparse.Namespace, path: str | None) -> int:
             report.note(f"{file['abandoned']} of {file['pieces']} packets were never confirmed")
     if args.loop:
         result |= node.received(report)
+        if not result["bursts"] and not ending.timed_out:
+            report.note(NO_ECHO)
 
     def show() -> None:
         print("Sent {frames} packets in {samples} samples".format(**result) +

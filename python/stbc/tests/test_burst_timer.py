@@ -62,7 +62,8 @@ def test_the_lead_is_bounded_on_both_sides():
     readings, timer = [], None
 
     def clock():
-        readings.append((timer.counters()["bursts"], 0.02 * len(readings)))
+        bursts = timer.counters()["bursts"]
+        readings.append((bursts, 0.02 * len(readings) + (bursts >= 8)))  # the queue runs dry once
         return readings[-1][1]
     timer = stbc.burst_timer(2, 1e4, clock, lead=0.03, max_ahead=0.1)
     _, sent = run_timer(timer, ramps(*[500] * 8, *[10] * 12))

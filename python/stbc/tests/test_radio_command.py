@@ -68,6 +68,14 @@ def test_each_fault_is_named_with_its_cure(air, device, arguments, warning):
     assert len(warnings) == bool(warning) and all(warning in text for text in warnings)
 
 
+def test_star_gets_through_fading_echoes_and_an_imperfect_front_end(air, tmp_path):
+    device = air("a", snr=15, doppler=2e-5, echo=3.5, skew=1, phase_noise=1e-6, iq_gain_db=0.3,
+                 iq_phase_deg=2, dc=0.01)
+    file, out = random_file(tmp_path / "in", 15_000), tmp_path / "out"
+    loop(device, file, "--out", out, "--code", "golden", "--arq", "star")
+    assert out.read_bytes() == file.read_bytes()
+
+
 def test_an_antenna_that_gives_only_zeros_is_named(tmp_path):
     np.random.default_rng(1).normal(0, 0.01, 40_000).astype("f4").tofile(tmp_path / "0")
     np.zeros(40_000, "f4").tofile(tmp_path / "1")

@@ -95,6 +95,23 @@ def test_a_fast_crystal_sends_a_burst_in_fewer_samples(air):
     assert np.count_nonzero(abs(got.samples) > 0.1) == pytest.approx(100_000 - 20, abs=1)
 
 
+@pytest.mark.parametrize("k_factor", [0, 3])
+def test_fading_keeps_unit_power_and_has_its_k_factor(air, k_factor):
+    source = usrp_source(air("b", snr=100, doppler=0.01, k_factor=k_factor))
+    got = Exchange(usrp_sink(air("a"), 1), source, [tone(100_000)])
+    gains = abs(got.samples[:, got.starts[0] + 100:][:, :99_800] / 0.2)**2
+    assert gains.mean() == pytest.approx(1, abs=0.12)  # about 4,000 independent fades
+    assert gains.var() == pytest.approx((1 + 2 * k_factor) / (1 + k_factor)**2, rel=0.25)
+
+
+def test_every_channel_key_works_at_its_limit(air):
+    limits = {"doppler": 0.01, "k_factor": 1000, "echo": 256, "echo_db": 20, "skew": 64, "dc": 1,
+              "phase_noise": 0.01, "iq_gain_db": 6, "iq_phase_deg": 45, "ppm": 100, "snr": -50}
+    got = Exchange(usrp_sink(air("a", channels=4), 4, frequency=1e8),
+                   usrp_source(air("b", channels=4, **limits), 4, frequency=1e8), [tone(500, 4)], 4)
+    assert np.isfinite(got.samples).all() and power(got.samples) > 1
+
+
 @pytest.mark.parametrize("other", [{"frequency": FREQUENCY + 1e6}, {"rate": RATE / 2}])
 def test_another_frequency_or_rate_is_not_heard(air, other):
     got = Exchange(usrp_sink(air("a"), 1, **other), usrp_source(air("b", snr=100)), [tone()])
@@ -200,7 +217,8 @@ def test_rate_limits(air):
 
 
 @pytest.mark.parametrize("key, value", [("snr", "loud"), ("snr", "nan"), ("channels", 3),
-                                        ("speed", 0), ("dead_rx", "0+2"), ("late_every", 1.5)])
+                                        ("speed", 0), ("dead_rx", "0+2"), ("late_every", 1.5),
+                                        ("k_factor", 2)])
 def test_a_bad_argument_is_named(air, key, value):
     with pytest.raises(ValueError, match=f"{key} must be"):
         usrp_source(air("a", **{key: value}))
