@@ -13,18 +13,24 @@ class star_meter(gr.decim_block):  # type: ignore[misc]
     """Goodput and a histogram of rounds, over the last `window` packets that settled.
 
     Message in: `status` from STAR Controller. Stream in: one of its antennas, which only sets
-    the pace: one reading comes out for each `interval` slots. Output 0 is in payload bits a slot.
-    Output 1 holds the shares of packets delivered after 1 to `max_rounds` rounds, and last the
-    share given up.
+    the pace: one reading comes out for each `interval` slots. Output 0 is in payload bits a slot,
+    and holds the last `history` readings, the newest last. Output 1 holds the shares of packets
+    delivered after 1 to `max_rounds` rounds, and last the share given up. Each share takes
+    `bar_width` points, of which the outer eighths are zero, so that a line plot draws bars.
     """
 
-    def __init__(self, max_rounds: int = 4, window: int = 500, interval: int = 4096) -> None:
+    def __init__(self, max_rounds: int = 4, window: int = 500, interval: int = 4096,
+                 history: int = 1, bar_width: int = 1) -> None:
         for name, value, most in (("max_rounds", max_rounds, 16), ("window", window, 100000),
-                                  ("interval", interval, 1000000)):
+                                  ("interval", interval, 1000000), ("history", history, 8192),
+                                  ("bar_width", bar_width, 256)):
             if not 1 <= value <= most:
                 raise ValueError(f"{name} must be from 1 to {most}, not {value}")
         super().__init__("star_meter", [np.complex64],
-                         [np.float32, (np.float32, max_rounds + 1)], interval)
+                         [(np.float32, (history,)), (np.float32, (bar_width * (max_rounds + 1),))],
+                         interval)
+        self._readings = np.zeros(history)
+        self._bar = np.pad(np.ones(bar_width - 2 * (bar_width // 8)), bar_width // 8)
         self._window = window
         self._packets: collections.deque[tuple[int, int, int]] = collections.deque()
         self._counts = np.zeros(max_rounds + 1)
@@ -63,6 +69,7 @@ class star_meter(gr.decim_block):  # type: ignore[misc]
             self._count(self._packets.popleft(), -1)
 
     def work(self, input_items: list[Any], output_items: list[Any]) -> int:
-        output_items[0][:] = self.goodput()
-        output_items[1][:] = self.shares()
+        for readings in output_items[0]:
+            readings[:] = self._readings = np.append(self._readings[1:], self.goodput())
+        output_items[1][:] = np.kron(self.shares(), self._bar)
         return len(output_items[0])

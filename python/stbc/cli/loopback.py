@@ -18,7 +18,6 @@ MAX_SNR_DB = 200  # of the channel blocks; float samples could not show less noi
 # Threads decide the order in which bursts leave. These keep a burst's fate apart from that order.
 LEAD_IN = 384  # zeros before a burst, so that the deframer does not look into the one before
 GRID = 64  # every burst starts on the same point of the deframer's search grid
-NEVER = 1e9  # seconds after which a waiting packet expires
 BYTES_IN_FLIGHT = 16384  # their evidence fits the receiver's memory, with any code and FEC
 
 # The channel blocks' keyword arguments, and their help. The blocks check the ranges.
@@ -139,10 +138,11 @@ def send(path: str, out: str, args: argparse.Namespace) -> dict[str, Any]:
     if modem and max(code.n_tx, n_rx) > MODEM_ANTENNAS:
         raise ValueError(f"the modem takes 1 to {MODEM_ANTENNAS} antennas a side, not "
                          f"{code.n_tx}x{n_rx}; --link ideal takes up to 8")
-    processes = max(1, min(8, BYTES_IN_FLIGHT // args.packet_bytes - 1))
+    # A header tells how many packets are in flight, so on the modem that must not vary either.
+    processes = 1 if modem else max(1, min(8, BYTES_IN_FLIGHT // args.packet_bytes - 1))
     controller = stbc.star_controller(code, mod, args.fec, args.arq, max_rounds=args.max_rounds,
                                       processes=processes, transfer=args.seed % 65536)
-    receiver = stbc.star_receiver(n_rx, code.n_tx, code, mod, args.detector, expiry=NEVER)
+    receiver = stbc.star_receiver(n_rx, code.n_tx, code, mod, args.detector)
     graph = Link(controller, receiver, n_rx, modem, **channel_settings(args))
     sender = transfer.attach_sender(graph, controller, path, args)
     sink = transfer.attach_receiver(graph, receiver, out, sender.counters()["size"])

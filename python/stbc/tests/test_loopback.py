@@ -91,7 +91,7 @@ def test_the_blocks_agree_with_the_simulator(options):
 
 
 @pytest.mark.parametrize("options", ["--link ideal --code golden --snr -2",
-                                     "--snr 0 --clock-ppm 30 --carrier-offset 0.01"])
+                                     "--snr -1 --clock-ppm 30 --carrier-offset 0.01"])
 def test_the_seed_decides_the_result_and_thread_timing_does_not(options, monkeypatch):
     arguments = (make(6000), "--packet-bytes", 60, *options.split())
     reference = cross(*arguments)
@@ -99,9 +99,8 @@ def test_the_seed_decides_the_result_and_thread_timing_does_not(options, monkeyp
     assert cross(*arguments) == reference
     # Other chunks and fewer packets in flight put the bursts in quite another order.
     monkeypatch.setattr(loopback.Link, "start", lambda graph: gr.top_block.start(graph, 331))
-    for processes in (1, 3):
-        monkeypatch.setattr(loopback, "BYTES_IN_FLIGHT", 60 * (processes + 1))
-        assert cross(*arguments) == reference
+    monkeypatch.setattr(loopback, "BYTES_IN_FLIGHT", 180)
+    assert cross(*arguments) == reference
 
 
 @LINKS

@@ -267,16 +267,18 @@ def test_late_bursts_are_shed_whole_counted_and_reported(capfd):
 
 
 def test_the_meter_reads_the_last_window():
-    graph, meter = gr.top_block(), stbc.star_meter(max_rounds=2, window=4, interval=10)
+    graph = gr.top_block()
+    meter = stbc.star_meter(max_rounds=2, window=4, interval=10, history=2, bar_width=8)
     for event, rounds in [("given_up", 2), ("delivered", 1), ("delivered", 2), ("given_up", 2),
                           ("delivered", 1)]:
         post(meter, "status", pmt.to_pmt(dict(event=event, rounds=rounds, bytes=10, length=20)))
     post(meter, "status", pmt.to_pmt({"event": "finished"}), pmt.PMT_T, pdu(b"x"))
-    goodput, shares = blocks.vector_sink_f(), blocks.vector_sink_f(3)
-    graph.connect(blocks.vector_source_c([0] * 10), meter, goodput)
+    goodput, shares = blocks.vector_sink_f(2), blocks.vector_sink_f(24)
+    graph.connect(blocks.vector_source_c([0] * 20), meter, goodput)
     graph.connect((meter, 1), shares)
     run_until(graph)
-    assert list(goodput.data()) == [3 * 80 / (6 * 20)] and list(shares.data()) == [0.5, 0.25, 0.25]
+    assert list(goodput.data()) == [0, 2, 2, 2]  # 3 x 80 bits in 6 x 20 slots
+    assert list(shares.data()) == 2 * [0, *[0.5] * 6, 0, *2 * [0, *[0.25] * 6, 0]]
 
 
 @pytest.mark.parametrize("block, settings, words", [
