@@ -16,6 +16,8 @@ namespace gr::stbc {
 /// The blocks that take the messages of some of `sender`'s ports.
 class message_readers {
 public:
+    static constexpr size_t most_unread = 256;
+
     message_readers(basic_block& sender, std::vector<pmt::pmt_t> ports)
         : d_sender(sender), d_ports(std::move(ports)) {}
 
@@ -33,6 +35,13 @@ public:
             const size_t before = std::exchange(backlog, unread());
             still_ms = backlog < before ? 0 : still_ms + 1;
             d_stalled = still_ms > 2000;
+        }
+    }
+
+    /// To be called for each packet: now and then, it waits for readers that are far behind.
+    void keep_pace() {
+        if (++d_calls % (most_unread / 4) == 0) {
+            wait(most_unread);
         }
     }
 
@@ -57,6 +66,7 @@ private:
 
     basic_block& d_sender;
     const std::vector<pmt::pmt_t> d_ports;
+    size_t d_calls = 0;
     bool d_stalled = false;
 };
 

@@ -49,6 +49,17 @@ public:
     double idle_time() const override { return d_idle; }
 
     bool start() override {
+        if (nitems_read(0) == 0) { // a flowgraph that runs again counts afresh
+            d_origin = d_time - d_idle;
+            d_seen = d_answered = d_searched = 0;
+            d_progress.clear();
+            d_ends.clear();
+            d_waiting = {0, NAN, 0};
+            for (const char* port : {"waiting", "answered", "progress"}) {
+                while (delete_head_nowait(pmt::mp(port))) {
+                }
+            }
+        }
         tell(d_time);
         return sync_block::start();
     }
@@ -94,7 +105,7 @@ private:
     }
 
     double time_at(uint64_t sample) const {
-        return d_idle + static_cast<double>(sample) / d_sample_rate;
+        return d_origin + d_idle + static_cast<double>(sample) / d_sample_rate;
     }
 
     void tell(double time) {
@@ -134,6 +145,7 @@ private:
     const bool d_modem;
     std::atomic<double> d_time = 0;
     std::atomic<double> d_idle = 0;
+    double d_origin = 0;
     uint64_t d_seen = 0;             // bursts on the input
     std::deque<uint64_t> d_ends;     // of those that are not answered yet
     uint64_t d_answered = 0;         // bursts that the receiver has dealt with

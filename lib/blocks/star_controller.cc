@@ -124,6 +124,16 @@ public:
                        seen)) {
             stbc_sender_pace(d_sender.get(), d_max_in_flight);
         }
+        if (nitems_written(0) == 0) { // if it was stopped, the bursts in the old buffers are lost
+            stbc_sender_sent(d_sender.get(), &d_burst, NAN);
+            d_burst = {};
+            d_earlier_bursts = totals().bursts;
+            d_announced = {};
+        }
+        if (std::exchange(d_ended, false)) { // its neighbours' farewells are from the last run
+            while (delete_head_nowait(pmt::mp("system"))) {
+            }
+        }
         d_started = std::chrono::steady_clock::now();
         return block::start();
     }
@@ -140,6 +150,7 @@ public:
         }
         if (d_ending && stbc_sender_idle(d_sender.get())) {
             d_ending = false;
+            d_ended = true;
             message_port_pub(d_status, make_counters_status("finished", counters()));
             d_readers.wait(0);
             return WORK_DONE;
@@ -338,6 +349,7 @@ private:
                 status = with_new_fields(status, {{"time", pmt::from_double(*d_time)}});
             }
             message_port_pub(d_status, status);
+            d_readers.keep_pace();
         }
         d_events.clear();
         if (d_credit > 0) {
@@ -346,7 +358,7 @@ private:
     }
 
     void announce_wait() {
-        const std::tuple state(totals().bursts, d_time.value_or(0),
+        const std::tuple state(totals().bursts - d_earlier_bursts, d_time.value_or(0),
                                stbc_sender_patience(d_sender.get()));
         const auto [bursts, time, patience] = state;
         if (std::exchange(d_announced, state) != state && std::isfinite(patience)) {
@@ -392,9 +404,11 @@ private:
     std::optional<format> d_loaded;
     stbc_burst d_burst{};
     size_t d_position = 0;
+    uint64_t d_earlier_bursts = 0; // of earlier runs of the flowgraph
     std::optional<double> d_time;
     std::tuple<uint64_t, double, double> d_announced;
     bool d_ending = false;
+    bool d_ended = false;
     std::chrono::steady_clock::time_point d_started;
     bool d_warned = false;
     message_readers d_readers{*this, {d_status}};

@@ -20,8 +20,6 @@
 namespace gr::stbc {
 namespace {
 
-constexpr size_t most_unread = 256;
-
 io_signature::sptr inputs_for(const stbc_packet_receiver_config& config) {
     std::vector<int> sizes(config.n_rx, sizeof(gr_complex));
     sizes.push_back(static_cast<int>(sizeof(gr_complex) * config.max_tx * config.n_rx));
@@ -72,6 +70,16 @@ public:
     std::vector<uint64_t> rounds_histogram() const override {
         const std::scoped_lock lock(d_mutex);
         return {d_counters.in_round, d_counters.in_round + STBC_MAX_ROUNDS};
+    }
+
+    bool start() override {
+        if (nitems_read(0) == 0) { // a flowgraph that is run again, not just unlocked
+            d_kept = 0;
+            d_bursts = 0;
+            d_left = 0;
+            d_open = false;
+        }
+        return block::start();
     }
 
     // The scheduler ends a sink whose input has run out without calling it, and tells the blocks
@@ -128,7 +136,9 @@ private:
         for (const tag_t& tag : tags(d_n_rx, at, end, key::noise_var())) {
             add(inputs, at - first, tag.offset - at);
             at = tag.offset;
-            d_noise_var = static_cast<float>(to_number(tag.value).value_or(d_noise_var));
+            if (const auto noise_var = to_number(tag.value)) {
+                d_noise_var = static_cast<float>(*noise_var);
+            }
         }
         add(inputs, at - first, end - at);
         if (d_left == 0) {
@@ -146,7 +156,12 @@ private:
             antennas.at(i) = static_cast<const gr_complex*>(inputs[i]) + offset;
         }
         const auto* csi = static_cast<const gr_complex*>(inputs[d_n_rx]) + offset * d_csi_size;
-        stbc_receiver_add(d_receiver.get(), antennas.data(), csi, d_noise_var, count);
+        if (count > 0 && !d_noise_var) {
+            d_logger->warn("csi has had no noise_var tag, so the noise variance is taken as 1; "
+                           "if it is much less, packets may not decode");
+            d_noise_var = 1;
+        }
+        stbc_receiver_add(d_receiver.get(), antennas.data(), csi, d_noise_var.value_or(1), count);
         d_left -= count;
     }
 
@@ -173,15 +188,13 @@ private:
             const std::scoped_lock lock(d_mutex);
             d_skip_reason = report.reason;
         }
-        const uint64_t bursts = take_counters();
+        take_counters();
         if (report.has_feedback) {
             message_port_pub(d_feedback, make_pdu(report.feedback, sizeof report.feedback));
         }
         publish_outcome(report);
-        message_port_pub(d_answered, pmt::from_uint64(bursts)); // only after the feedback
-        if (bursts % (most_unread / 4) == 0) {
-            d_readers.wait(most_unread);
-        }
+        message_port_pub(d_answered, pmt::from_uint64(++d_bursts)); // only after the feedback
+        d_readers.keep_pace();
     }
 
     void publish_outcome(const stbc_burst_report& report) {
@@ -226,10 +239,9 @@ private:
         }
     }
 
-    uint64_t take_counters() {
+    void take_counters() {
         const std::scoped_lock lock(d_mutex);
         d_counters = *stbc_receiver_get_counters(d_receiver.get());
-        return d_counters.bursts;
     }
 
     int finish() {
@@ -253,12 +265,13 @@ private:
     stbc_receiver_counters d_counters{};
     std::string d_skip_reason;
 
-    int d_kept = 0; // items at the front of the input that have been read already
+    int d_kept = 0;        // items at the front of the input that have been read already
+    uint64_t d_bursts = 0; // dealt with in this run
     bool d_open = false;
     stbc_burst d_burst{};
     std::optional<double> d_rx_time;
     size_t d_left = 0;
-    float d_noise_var = 1;
+    std::optional<float> d_noise_var;
     message_readers d_readers{*this, {d_payload, d_status}};
     log_limit d_shed_limit;
     log_limit d_skip_limit;

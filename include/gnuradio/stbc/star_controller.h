@@ -38,7 +38,8 @@ namespace gr::stbc {
  * - `waiting`: for Simulated Clock; when the next time-out is due.
  *
  * After PMT_EOF, or the end of a block that sends it messages, it settles every packet that it
- * holds and then ends its flowgraph. */
+ * holds and then ends its flowgraph. It waits while a block on `status` has more than 256 messages
+ * unread. */
 class STBC_API star_controller : virtual public gr::block {
 public:
     using sptr = std::shared_ptr<star_controller>;

@@ -33,7 +33,7 @@ namespace gr::stbc {
  *   - `given_up`: `count` packets from `sequence` on will never be delivered; with `reason`.
  *   - `new_transfer`: a sender has started; with `transfer` and the first `sequence` expected.
  *   - `finished`: the input has ended and all that was held is out; with every counter.
- * - `answered`: for Simulated Clock; the number of bursts dealt with so far.
+ * - `answered`: for Simulated Clock; the number of bursts dealt with in this run.
  *
  * It waits while a block on `payload` or `status` has more than 256 messages unread. */
 class STBC_API star_receiver : virtual public gr::block {

@@ -132,6 +132,46 @@ def test_a_finite_stream_of_stock_blocks_ends_the_flowgraph():
     assert link.settled.values()[-1]["event"] == link.heard.values()[-1]["event"] == "finished"
 
 
+@LINKS
+def test_a_flowgraph_that_has_ended_can_run_again(modem):
+    packets = payloads([100] * 20)
+    link = Live(stbc.star_controller(timeout=1e-4), modem=modem, fading="fixed").send(packets[:10])
+    assert link.send(packets[10:]).delivered.data() == packets
+    assert link.controller.counters()["bursts"] == 20
+
+
+@LINKS
+def test_a_flowgraph_that_was_stopped_goes_on(modem):
+    packets = payloads([1000] * 200)
+    link = Live(stbc.star_controller(max_rounds=16), modem=modem, fading="fixed")
+    post(link.controller, "payload", *map(pdu, packets))
+    run_until(link, lambda: len(link.delivered))
+    assert link.send([]).delivered.data() == packets
+
+
+class SlowReader(gr.basic_block):
+    """Notes the most messages that ever waited for it."""
+
+    def __init__(self, receiver):
+        super().__init__("slow_reader", None, None)
+        self.receiver, self.read, self.most_behind = receiver, 0, 0
+        self.message_port_register_in(pmt.intern("in"))
+        self.set_msg_handler(pmt.intern("in"), self.take)
+
+    def take(self, _):
+        self.read += 1
+        self.most_behind = max(self.most_behind, self.receiver.counters()["delivered"] - self.read)
+        zlib.crc32(bytes(1 << 19))
+
+
+def test_a_slow_reader_holds_the_receiver_back_and_misses_nothing():
+    graph = Replay(record([b"x"] * 1000, fec="none"))
+    reader = SlowReader(graph.receiver)
+    graph.msg_connect(graph.receiver, "payload", reader, "in")
+    run_until(graph)
+    assert reader.read == 1000 and reader.most_behind <= 256 + 64
+
+
 class BadPath(gr.basic_block):
     """Loses, repeats and corrupts feedback, and keeps `answered` behind it."""
 
@@ -230,6 +270,11 @@ def test_silence_nan_and_infinity_do_no_lasting_harm(value, mod):
     outcomes = graph.outcomes()
     assert outcomes[:3] + outcomes[4:] == ["failed", "failed", "decoded", "decoded"]
     assert graph.delivered.data() in (packets[2:], packets[2::2])
+
+
+def test_csi_with_no_noise_variance_gets_one_warning(capfd):
+    Replay([burst.but(noise_var=None) for burst in record([b"a", b"b"])]).outcomes()
+    assert "".join(capfd.readouterr()).count("no noise_var tag") == 1
 
 
 def test_cut_repeated_stray_and_malformed_bursts():
