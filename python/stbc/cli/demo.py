@@ -71,5 +71,5 @@ def run(args: argparse.Namespace) -> int:
     curves.write_plot(path, poster.draw(sent, crossings, points))
     _report(args, [crossing.result for crossing in crossings], points=points, figure=path)
     if not args.json:
-        print(f"\nThe pictures and the curves are in {path}. For a window with controls, add --live.")
+        print(f"\nThe pictures and the curves are in {path}. For a live window, add --live.")
     return 0

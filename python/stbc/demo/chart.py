@@ -9,11 +9,11 @@ from PyQt5 import QtCore, QtGui
 from .links import FAINT, INK
 
 GRID = QtGui.QColor("#e3e5e9")
-LEFT, RIGHT, CENTRE = QtCore.Qt.AlignLeft, QtCore.Qt.AlignRight, QtCore.Qt.AlignHCenter
+LEFT, RIGHT, CENTRE = 0.0, 1.0, 0.5  # the share of a line of text that lies left of its x
 
 
 def write(painter: Any, x: float, y: float, text: str, size: int = 15, colour: str = INK,
-          align: Any = CENTRE, bold: bool = False) -> float:
+          align: float = CENTRE, bold: bool = False) -> float:
     """Writes a line that is centred on the height `y`, and returns its width."""
     font = painter.font()
     font.setPixelSize(size)
@@ -22,13 +22,12 @@ def write(painter: Any, x: float, y: float, text: str, size: int = 15, colour: s
     painter.setPen(QtGui.QColor(colour))
     metrics = QtGui.QFontMetricsF(font)
     width = float(metrics.horizontalAdvance(text))
-    x -= width if align == RIGHT else width / 2 if align == CENTRE else 0
-    painter.drawText(QtCore.QPointF(x, y + metrics.capHeight() / 2), text)
+    painter.drawText(QtCore.QPointF(x - align * width, y + metrics.capHeight() / 2), text)
     return width
 
 
-def pen(colour: str, width: float = 1, style: Any = QtCore.Qt.SolidLine) -> Any:
-    return QtGui.QPen(QtGui.QColor(colour), width, style, QtCore.Qt.SquareCap, QtCore.Qt.BevelJoin)
+def pen(colour: str, width: float = 1, style: Any = QtCore.Qt.PenStyle.SolidLine) -> Any:
+    return QtGui.QPen(QtGui.QColor(colour), width, style)
 
 
 class Chart:
@@ -48,7 +47,7 @@ class Chart:
         points = points[np.isfinite(points).all(axis=1)]
         polygon = QtGui.QPolygonF(len(points))
         if len(points):
-            memory = polygon.data()
+            memory: Any = polygon.data()
             memory.setsize(points.nbytes)
             np.frombuffer(memory)[:] = points.ravel()
         return polygon
@@ -64,7 +63,7 @@ class Chart:
             self._painter.fillRect(QtCore.QRectF(box.left(), at - 0.5, box.width(), 1), GRID)
             write(self._painter, box.left() - 7, at, label, 14, FAINT, RIGHT)
         self._painter.setPen(pen("#b4b9c2"))
-        self._painter.setBrush(QtCore.Qt.NoBrush)
+        self._painter.setBrush(QtCore.Qt.BrushStyle.NoBrush)
         self._painter.drawRect(self._box)
 
     def line(self, x: Any, y: Any, style: Any) -> None:

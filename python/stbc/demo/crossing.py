@@ -66,9 +66,11 @@ def cross(link: Link, pixels: Pixels, slots: int, snr_db: float, doppler: float,
     received, csi = blocks.vector_sink_b(), blocks.vector_sink_c(n_tx)
     if keep:
         graph.connect(slicer, blocks.pack_k_bits_bb(8), received)
-        graph.connect((channel, 1), blocks.keep_one_in_n(n_tx * gr.sizeof_gr_complex, CSI_STEP), csi)
+        thinned = blocks.keep_one_in_n(n_tx * gr.sizeof_gr_complex, CSI_STEP)
+        graph.connect((channel, 1), thinned, csi)
     if not flowgraph.run(graph):
         raise KeyboardInterrupt
+    first = np.array(received.data()[:pixels.size], np.uint8)
     return Crossing(link.result(snr_db, counter.bits(), counter.errors()),
-                    np.array(received.data()[:pixels.size], np.uint8).reshape(-1, *pixels.shape[1:]),
+                    first.reshape(-1, *pixels.shape[1:]),
                     np.array(csi.data(), np.complex64).reshape(-1, n_tx))

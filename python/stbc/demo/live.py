@@ -32,7 +32,8 @@ def _companion(example: Path) -> Any:
     from gnuradio.grc.core.platform import Platform
     platform = Platform(version=gr.version(), prefs=gr.prefs(), version_parts=(
         gr.major_version(), gr.api_version(), gr.minor_version()))
-    wanted = {"options", "stream", "message", *re.findall(r"^  id: (\w+)", example.read_text("utf-8"), re.M)}
+    used = re.findall(r"^  id: (\w+)", example.read_text("utf-8"), re.M)
+    wanted = {"options", "stream", "message", *used}
     for directory in (_place("blocks"), *platform.config.block_paths):
         for path in Path(directory).glob("*.yml"):
             text = path.read_text("utf-8", "replace")
@@ -71,7 +72,7 @@ def application() -> Any:
         raise ValueError("--live needs PyQt5 and GNU Radio's Qt GUI") from None
 
     def complain(kind: Any, context: Any, text: str) -> None:
-        if kind == QtCore.QtFatalMsg:
+        if kind == QtCore.QtMsgType.QtFatalMsg:
             print("stbc: --live needs a display, and none could be opened (over SSH, use ssh -X); "
                   "without --live the demo writes a picture instead", file=sys.stderr, flush=True)
             os._exit(2)
@@ -107,7 +108,8 @@ def run(pixels: Pixels, snr_db: float, seed: int) -> list[dict[str, Any]]:
         from PyQt5 import QtCore
         for number in signal.SIGINT, signal.SIGTERM:
             signal.signal(number, lambda *_: QtCore.QTimer.singleShot(0, app.quit))
-        timer = QtCore.QTimer(timeout=lambda: None)  # lets Python see signals while nothing is drawn
+        timer = QtCore.QTimer()
+        timer.timeout.connect(lambda: None)  # lets Python see signals while nothing is drawn
         timer.start(200)
         app.exec_()
     return list(graph.display.results())

@@ -110,7 +110,8 @@ class demo_monitor(gr.basic_block):  # type: ignore[misc]
         snrs = {(tag.offset - first) // TICK: _snr_db(pmt.to_double(tag.value))
                 for tag in sorted(tags, key=lambda tag: tag.offset) if pmt.is_real(tag.value)}
         conditions, tallies = self._state.conditions, self._state.tallies
-        for tick, (alive, wrong) in enumerate(zip((csi[TICK - 1::TICK] != 0).tolist(), errors.tolist())):
+        last = csi[TICK - 1::TICK]
+        for tick, (alive, wrong) in enumerate(zip((last != 0).tolist(), errors.tolist())):
             before = conditions
             conditions = Conditions(snrs.get(tick, before.snr_db), tuple(alive))
             if conditions == before:  # a tick in which something changed belongs to neither side

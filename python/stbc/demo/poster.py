@@ -46,7 +46,7 @@ def _curves(axes: Any, points: Sequence[dict[str, Any]], snr_db: float) -> None:
     snrs = np.linspace(low - 1, high + 1, 80)
     for link in LINKS:
         measured = [row for row in points if row["link"] == link.name and row["errors"]]
-        axes.semilogy(snrs, link.expected(tuple(snrs)), color=link.colour, linewidth=2, label=link.name)
+        axes.semilogy(snrs, link.expected(tuple(snrs)), color=link.colour, lw=2, label=link.name)
         axes.plot([row["snr_db"] for row in measured], [row["ber"] for row in measured], "o",
                   color=link.colour, markerfacecolor="white", markeredgewidth=1.8, markersize=7)
     axes.plot([], [], "o", color=FAINT, markerfacecolor="white", markeredgewidth=1.8,
@@ -58,7 +58,7 @@ def _curves(axes: Any, points: Sequence[dict[str, Any]], snr_db: float) -> None:
 
 
 def draw(sent: Pixels, crossings: Sequence[Crossing], points: Sequence[dict[str, Any]]) -> Any:
-    """The figure's last axes. There is a crossing for each of LINKS, and `points` for the curves."""
+    """The figure's last axes. It takes a crossing for each of LINKS, and the curves' points."""
     snr_db = crossings[0].result["snr_db"]
     figure = Figure(figsize=(14, 9), dpi=100)
     figure.text(0.03, 0.948, "One picture, three links, the same fading", color=INK, size=21,

@@ -14,7 +14,7 @@ WIDTH, HEIGHT = 1280, 690  # everything is drawn at this size and then scaled, t
 FRAME_MS = 66
 SNRS = np.linspace(0, 30, 61)
 LOWEST_BER = -6  # as a power of ten
-POWERS: dict[float, str] = {0: "1", -1: "10⁻¹", -2: "10⁻²", -3: "10⁻³", -4: "10⁻⁴", -5: "10⁻⁵", -6: "10⁻⁶"}
+POWERS = {0.0: "1", -1: "10⁻¹", -2: "10⁻²", -3: "10⁻³", -4: "10⁻⁴", -5: "10⁻⁵", -6: "10⁻⁶"}
 TICKS_FOR_A_MARKER = 250  # so that a slider leaves no trail of chance values as it passes
 
 
@@ -27,7 +27,7 @@ class demo_view(QtWidgets.QWidget):  # type: ignore[misc]
         self._seconds = HISTORY * TICK / slot_rate
         self.setMinimumSize(WIDTH // 2, HEIGHT // 2)
         self.setSizePolicy(QtWidgets.QSizePolicy.Expanding, QtWidgets.QSizePolicy.Expanding)
-        self.setAttribute(QtCore.Qt.WA_OpaquePaintEvent)
+        self.setAttribute(QtCore.Qt.WidgetAttribute.WA_OpaquePaintEvent)
         self._timer = QtCore.QTimer(self)
         self._timer.timeout.connect(self.update)
         self._timer.start(FRAME_MS)
@@ -35,10 +35,11 @@ class demo_view(QtWidgets.QWidget):  # type: ignore[misc]
     def paintEvent(self, event: Any) -> None:
         now = self._monitor.snapshot()
         with QtGui.QPainter(self) as painter:
-            painter.fillRect(self.rect(), QtCore.Qt.white)
+            painter.fillRect(self.rect(), QtGui.QColor("white"))
             painter.setRenderHint(QtGui.QPainter.Antialiasing)
             scale = min(self.width() / WIDTH, self.height() / HEIGHT)
-            painter.translate((self.width() - scale * WIDTH) / 2, (self.height() - scale * HEIGHT) / 2)
+            painter.translate((self.width() - scale * WIDTH) / 2,
+                              (self.height() - scale * HEIGHT) / 2)
             painter.scale(scale, scale)
             for index in range(len(LINKS)):
                 _link(painter, now, index)
@@ -56,7 +57,7 @@ def _link(painter: Any, now: Snapshot, index: int) -> None:
     height, width, _ = pixels.shape
     image = QtGui.QImage(pixels.data, width, height, 3 * width, QtGui.QImage.Format_RGB888)
     place = QtCore.QRectF(QtCore.QPointF(), QtCore.QSizeF(width, height).scaled(
-        264, 198, QtCore.Qt.KeepAspectRatio))
+        264, 198, QtCore.Qt.AspectRatioMode.KeepAspectRatio))
     place.moveCenter(QtCore.QPointF(middle, 161))
     painter.drawImage(place, image)
     chart = Chart(painter, (middle - 92, 272, 184, 184), (-2, 2), (-2, 2))
@@ -83,14 +84,14 @@ def _curves(painter: Any, now: Snapshot) -> None:
     chart.grid({snr: f"{snr:g}" for snr in SNRS[::10]}, POWERS)
     write(painter, 1089, 522, "SNR (dB)", colour=FAINT)
     snr_db, alive = now.conditions
-    chart.line([snr_db] * 2, [LOWEST_BER, 0], pen(FAINT, 1, QtCore.Qt.DashLine))
+    chart.line([snr_db] * 2, [LOWEST_BER, 0], pen(FAINT, 1, QtCore.Qt.PenStyle.DashLine))
     for link in LINKS:
         chart.line(SNRS, np.log10(link.expected(tuple(SNRS), alive)), pen(link.colour, 2.5))
     for index, link in enumerate(LINKS):
         for conditions, (ticks, *errors) in now.tallies.items():
             present = conditions == now.conditions
-            if (conditions.alive == alive and errors[index] and SNRS[0] <= conditions.snr_db <= SNRS[-1]
-                    and (present or ticks >= TICKS_FOR_A_MARKER)):
+            shown = conditions.alive == alive and SNRS[0] <= conditions.snr_db <= SNRS[-1]
+            if shown and errors[index] and (present or ticks >= TICKS_FOR_A_MARKER):
                 ber = errors[index] / (ticks * TICK * link.bits_a_slot)
                 chart.markers([conditions.snr_db], [np.log10(ber)], link.colour,
                               7 if present else 4.5, present)
@@ -102,5 +103,6 @@ def _table(painter: Any, results: list[dict[str, Any]]) -> None:
         write(painter, x, 562, heading, 17, FAINT, RIGHT)
     for y, link, row in zip((594, 626, 658), LINKS, results):
         write(painter, 872, y, link.name, 19, link.colour, LEFT, bold=True)
-        write(painter, 1140, y, f"{row['ber']:.1e}" if row["errors"] else "no errors", 19, INK, RIGHT)
+        measured = f"{row['ber']:.1e}" if row["errors"] else "no errors"
+        write(painter, 1140, y, measured, 19, INK, RIGHT)
         write(painter, 1262, y, f"{row['expected']:.1e}", 19, INK, RIGHT)

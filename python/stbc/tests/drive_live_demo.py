@@ -115,7 +115,8 @@ def keep_going(user, minutes):
             pause(3000)
             user.watch(TICK)
         resident = int(Path("/proc/self/statm").read_text().split()[1]) / 256
-        print(f"{time.monotonic() - start:7.0f}  {resident:12.1f}  {user.display.slots()}", flush=True)
+        print(f"{time.monotonic() - start:7.0f}  {resident:12.1f}  {user.display.slots()}",
+              flush=True)
 
 
 if __name__ == "__main__":

@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """stbc demo: its measurements, its figure, users' pictures, and the live window."""
 
+import contextlib
 import json
 import os
 import signal
@@ -74,9 +75,10 @@ def test_the_links_meet_the_same_fades_and_count_the_errors_that_show():
 
 @pytest.mark.parametrize("size", [(1, 1), (5000, 1), (1, 5000), (37, 211), (313, 100)])
 def test_any_shape_fits_and_crosses_a_noiseless_link_unharmed(size):
-    Image.fromarray(np.random.default_rng(0).integers(0, 256, (*size[::-1], 3), np.uint8)).save("p.png")
+    noise = np.random.default_rng(0).integers(0, 256, (*size[::-1], 3), np.uint8)
+    Image.fromarray(noise).save("p.png")
     sent = picture.load("p.png", (52, 39))
-    assert sent.shape[0] <= 39 and sent.shape[1] <= 52 and (sent.shape[0] == 39 or sent.shape[1] == 52)
+    assert max(sent.shape[0] / 39, sent.shape[1] / 52) == 1
     for link in LINKS:
         assert np.array_equal(cross(link, sent, 25_000, np.inf, 1e-3, 0, keep=True).pixels, sent)
 
@@ -95,7 +97,7 @@ def test_every_mode_becomes_rgb(mode, ending):
 
 def test_deep_greys_are_scaled_and_transparency_is_white():
     ramp = np.array([[0, 0.2, 1]])
-    for ending, values in (("png", (60000 * ramp).astype("u2")), ("tif", (4000 * ramp).astype("u2")),
+    for ending, values in (("png", (6e4 * ramp).astype("u2")), ("tif", (4000 * ramp).astype("u2")),
                            ("tif", (1e6 * ramp - 5).astype("i4")), ("tif", ramp.astype("f4")),
                            ("tif", np.float32([[np.nan, 2, 10]]))):
         Image.fromarray(values).save(f"p.{ending}")
@@ -124,7 +126,7 @@ def test_what_is_not_a_picture_gets_one_line_and_no_figure():
     whole = Path("whole.png").read_bytes()
     for data, cause in ((b"", "not a picture"), (b"hello", "not a picture"),
                         (b"%!PS-Adobe-3.0 EPSF-3.0\n%%BoundingBox: 0 0 9 9\n", "not a picture"),
-                        (whole[:len(whole) // 2], "damaged"), (b"P6 90000 90000 255 ", "too large")):
+                        (whole[:-999], "damaged"), (b"P6 90000 90000 255 ", "too large")):
         Path("p.png").write_bytes(data)
         assert cause in refusal("demo", "p.png") and cause in refusal("demo", "p.png", "--live")
     assert "No such file" in refusal("demo", "missing.png")
@@ -169,8 +171,8 @@ def test_the_live_flowgraph_measures_what_theory_expects(tmp_path, antenna_2):
 
 def test_every_control_works_under_xvfb(tmp_path):
     script = Path(__file__).with_name("drive_live_demo.py")
-    done = subprocess.run(["xvfb-run", "-a", sys.executable, script], capture_output=True, text=True,
-                          env=NO_DISPLAY | {"HOME": str(tmp_path)}, timeout=240)
+    done = subprocess.run(["xvfb-run", "-a", sys.executable, script], capture_output=True,
+                          text=True, env=NO_DISPLAY | {"HOME": str(tmp_path)}, timeout=240)
     assert done.returncode == 0, done.stderr
 
 
@@ -181,8 +183,8 @@ def test_live_without_a_display_says_so():
 
 
 def test_an_installed_live_demo_runs_and_ends_cleanly_on_an_interrupt(tmp_path):
-    subprocess.run(["cmake", "--install", BUILD], env=os.environ | {"DESTDIR": str(tmp_path / "stage")},
-                   check=True, capture_output=True)
+    subprocess.run(["cmake", "--install", BUILD], check=True, capture_output=True,
+                   env=os.environ | {"DESTDIR": str(tmp_path / "stage")})
     prefix = next(tmp_path.glob("stage/**/bin/stbc")).parents[1].rename(tmp_path / "moved préfix")
     process = subprocess.Popen(
         [prefix / "bin/stbc", "demo", "--live", "--json", "--snr", "7.5"], stdout=subprocess.PIPE,
@@ -190,8 +192,10 @@ def test_an_installed_live_demo_runs_and_ends_cleanly_on_an_interrupt(tmp_path):
 
     def has_worked():
         """Whether the display block's thread has had a tenth of a second of CPU time."""
-        stats = [path.read_text().split() for path in Path(f"/proc/{process.pid}/task").glob("*/stat")]
-        return any(row[1].startswith("(demo_monitor") and int(row[13]) >= 10 for row in stats)
+        with contextlib.suppress(OSError):  # a thread has just ended
+            threads = Path(f"/proc/{process.pid}/task").glob("*/stat")
+            stats = [path.read_text().split() for path in threads]
+            return any(row[1].startswith("(demo_monitor") and int(row[13]) >= 10 for row in stats)
     try:
         while process.poll() is None and not has_worked():
             time.sleep(0.1)
