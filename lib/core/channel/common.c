@@ -3,6 +3,7 @@
 #include "channel/common.h"
 
 #include "base/support.h"
+#include "kernels/channel.h"
 
 #include <stbc/burst.h>
 
@@ -23,7 +24,7 @@ void stbc_key_draw(stbc_random* random, stbc_draw draw, size_t part, stbc_occasi
 
 stbc_cf stbc_phasor(double cycles) {
     const float angle = (float)(2 * STBC_PI * (cycles - rint(cycles)));
-    return CMPLXF(cosf(angle), sinf(angle));
+    return STBC_CF(cosf(angle), sinf(angle));
 }
 
 bool stbc_snr_to_noise(double snr_db, double* noise_var, stbc_error* error) {

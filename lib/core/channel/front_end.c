@@ -102,7 +102,7 @@ static void distort(const stbc_front_end* f, size_t r, stbc_cf* samples, size_t 
         return;
     for (size_t i = 0; i < n; i++) {
         const float re = crealf(samples[i]);
-        samples[i] = CMPLXF(level * re, (q_from_i * re) + (q_from_q * cimagf(samples[i]))) + dc;
+        samples[i] = STBC_CF(level * re, (q_from_i * re) + (q_from_q * cimagf(samples[i]))) + dc;
     }
 }
 

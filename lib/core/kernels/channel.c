@@ -44,7 +44,7 @@ static stbc_cf gaussian(uint32_t power_bits, uint32_t phase_bits, float scale) {
     const float uniform = ((float)(power_bits >> 1) + 0.5F) * 0x1p-31F;
     const float radius = (phase_bits >> 31 ? -1.0F : 1.0F) * sqrtf(-logf(uniform));
     const float angle = (float)(int32_t)(phase_bits << 1) * (float)(STBC_PI * 0x1p-32);
-    return CMPLXF(radius * cosf(angle) * scale, radius * sinf(angle) * scale);
+    return STBC_CF(radius * cosf(angle) * scale, radius * sinf(angle) * scale);
 }
 
 static void noise_blocks(uint64_t* state, float scale, bool add, stbc_cf* out, size_t n_blocks) {
@@ -93,7 +93,8 @@ static void interpolate(const stbc_interpolator* filter, const stbc_cf* in, uint
 static void turn_waves(stbc_waves* value, const stbc_waves* turn, stbc_cf* sum) {
     stbc_cf total = 0;
     for (size_t w = 0; w < STBC_WAVES; w++) {
-        const stbc_cf wave = CMPLXF(value->re[w], value->im[w]) * CMPLXF(turn->re[w], turn->im[w]);
+        const stbc_cf wave =
+            STBC_CF(value->re[w], value->im[w]) * STBC_CF(turn->re[w], turn->im[w]);
         value->re[w] = crealf(wave);
         value->im[w] = cimagf(wave);
         total += wave;

@@ -180,11 +180,11 @@ static void mix(const stbc_cf* const* in, size_t n_inputs, stbc_mix_gains gains,
             const float re = crealf(in[t][i]);
             const float im = cimagf(in[t][i]);
             by_real =
-                CMPLXF(fmaf(re, crealf(h), crealf(by_real)), fmaf(im, crealf(h), cimagf(by_real)));
+                STBC_CF(fmaf(re, crealf(h), crealf(by_real)), fmaf(im, crealf(h), cimagf(by_real)));
             by_imag =
-                CMPLXF(fmaf(re, cimagf(h), crealf(by_imag)), fmaf(im, cimagf(h), cimagf(by_imag)));
+                STBC_CF(fmaf(re, cimagf(h), crealf(by_imag)), fmaf(im, cimagf(h), cimagf(by_imag)));
         }
-        out[i] = CMPLXF(crealf(by_real) - cimagf(by_imag), cimagf(by_real) + crealf(by_imag));
+        out[i] = STBC_CF(crealf(by_real) - cimagf(by_imag), cimagf(by_real) + crealf(by_imag));
     }
 }
 
