@@ -1,11 +1,12 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Alamouti's encoder, a fixed 2x1 channel and the combiner, beside the same from stock blocks."""
 
+import time
 from typing import Any, Callable
 
 import numpy as np
 from gnuradio import blocks, gr, stbc
-from harness import Row, Side, cpu_seconds, require
+from harness import Row, Side, require
 
 H = (0.8 + 0.3j, -0.2 + 0.9j)
 BUFFER = 1 << 15  # items, as our blocks have
@@ -61,23 +62,32 @@ def stock(graph: gr.top_block, symbols: Any) -> Any:
     return merge(mix(slots, h0.conjugate(), h1), mix(slots, h1.conjugate(), -h0))
 
 
-def side(wire: Wiring, count: int) -> Side:
+def side(wire: Wiring) -> Side:
     symbols = np.exp(2j * np.pi * np.random.default_rng(1).random(4096))
-
-    def run(count: int, sink: Any) -> float:
-        graph = gr.top_block()
-        head = roomy(blocks.head(SIZE, count))
-        graph.connect(roomy(blocks.vector_source_c(symbols, True)), head)
-        graph.connect(wire(graph, head), sink)
-        return cpu_seconds(graph.run)
-
-    sink = blocks.vector_sink_c()
-    run(25 * len(symbols), sink)
-    received = np.array(sink.data())
+    graph, recording = gr.top_block(), blocks.vector_sink_c()
+    graph.connect(wire(graph, blocks.vector_source_c(np.tile(symbols, 25))), recording)
+    graph.run()
+    received = np.array(recording.data())
     require(len(received) == 25 * len(symbols), "every symbol comes out")
     require(np.allclose(received, np.tile(symbols, 25), atol=1e-5), "the symbols are recovered")
-    return lambda: count / 1e6 / run(count, blocks.null_sink(SIZE))
+
+    # Read while it runs: a Head block to end it would cost as much as one of the blocks timed.
+    def rate() -> float:
+        graph, sink = gr.top_block(), blocks.null_sink(SIZE)
+        graph.connect(wire(graph, roomy(blocks.vector_source_c(symbols, True))), sink)
+        graph.start()
+        readings = []
+        for seconds in (0.04, 0.15):  # of CPU time; the first fills the buffers
+            end = time.process_time() + seconds
+            while time.process_time() < end:
+                time.sleep(0.02)
+            readings.append((sink.nitems_read(0), time.process_time()))
+        graph.stop()
+        graph.wait()
+        count, elapsed = np.diff(readings, axis=0)[0]
+        return float(count / 1e6 / elapsed)
+    return rate
 
 
 ROWS = [Row("graph-alamouti", "Msymbol/s", "the same from stock blocks", 5,
-            lambda: (side(ours, 40_000_000), side(stock, 8_000_000)), rounds=5)]
+            lambda: (side(ours), side(stock)), rounds=5)]

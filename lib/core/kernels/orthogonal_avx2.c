@@ -150,4 +150,12 @@ INLINE void store_flags(uint8_t* to, vec mask) {
     _mm_storel_epi64((__m128i*)to, _mm_packs_epi16(shorts, shorts));
 }
 
+INLINE void store_four_flags(uint8_t* to, const vec* masks) {
+    const __m256i bytes =
+        _mm256_packs_epi16(_mm256_packs_epi32((__m256i)masks[0], (__m256i)masks[1]),
+                           _mm256_packs_epi32((__m256i)masks[2], (__m256i)masks[3]));
+    const __m256i order = _mm256_setr_epi32(0, 4, 1, 5, 2, 6, 3, 7);
+    _mm256_storeu_si256((__m256i*)to, _mm256_abs_epi8(_mm256_permutevar8x32_epi32(bytes, order)));
+}
+
 #include "kernels/orthogonal_vector.h"

@@ -120,4 +120,10 @@ INLINE void store_flags(uint8_t* to, vec mask) {
     memcpy(to, &bytes, LANES);
 }
 
+INLINE void store_four_flags(uint8_t* to, const vec* masks) {
+    const uint8x16_t low = vuzp1q_u8((uint8x16_t)masks[0], (uint8x16_t)masks[1]);
+    const uint8x16_t high = vuzp1q_u8((uint8x16_t)masks[2], (uint8x16_t)masks[3]);
+    vst1q_u8(to, vshrq_n_u8(vuzp1q_u8(low, high), 7));
+}
+
 #include "kernels/orthogonal_vector.h"

@@ -13,7 +13,7 @@
  *   load_doubled, store_reals   LANES / 2 floats, each into both floats of a number; and back
  *   load_pairs, load_singles    pairs, or numbers, that start `step` floats apart
  *   load_four_way, store_*_way  several vectors, interleaved float by float in memory
- *   store_flags                 a byte, 0 or 1, for each lane of a mask
+ *   store_flags, store_four_flags  a byte, 0 or 1, for each lane of a mask, or of four in a row
  *
  * A kernel's last few items go through the same arithmetic as the rest, by way of a padded copy,
  * so results do not depend on where a stream is cut. */
@@ -255,6 +255,7 @@ INLINE bool combine_loop(const stbc_combine_input* reception, size_t n_tx, size_
     in.y = y;
     vec largest = splat(0);
     size_t t = 0;
+#pragma GCC unroll 2
     for (; t + SYMBOLS <= n_slots; t += SYMBOLS) {
         largest = combine_step(&in, n_tx, n_rx, t, LANES, symbols, snr, largest);
     }
@@ -365,11 +366,15 @@ static void slice_ei(const stbc_cf* symbols, size_t n_codewords, uint8_t* bits) 
 
 static void slice(const float* llrs, size_t n, uint8_t* bits) {
     size_t i = 0;
-    for (; i + LANES <= n; i += LANES) {
-        store_mask(bits + i, is_positive(load(llrs + i, LANES)), LANES);
+    for (; i + 4 * LANES <= n; i += 4 * LANES) {
+        vec masks[4];
+        for (size_t k = 0; k < 4; k++) {
+            masks[k] = is_positive(load_all(llrs + i + k * LANES));
+        }
+        store_four_flags(bits + i, masks);
     }
-    if (i < n) {
-        store_mask(bits + i, is_positive(load(llrs + i, n - i)), n - i);
+    for (; i < n; i++) {
+        bits[i] = llrs[i] > 0;
     }
 }
 
