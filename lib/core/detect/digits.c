@@ -19,8 +19,10 @@ static void finish(stbc_values* values, int n_axes, int n_bits) {
         values->slack[c] = -(values->x[0][c] * values->x[0][c] + values->x[1][c] * values->x[1][c]);
         most = fmaxf(most, -values->slack[c]);
     }
+    values->mean_slack = 0;
     for (int c = 0; c < values->count; c++) {
         values->slack[c] += most;
+        values->mean_slack += values->slack[c] / (float)values->count;
     }
 }
 

@@ -61,8 +61,10 @@ class qa_detector : public CppUnit::TestFixture {
     CPPUNIT_TEST(a_larger_budget_never_does_worse);
     CPPUNIT_TEST(only_counted_codewords_are_inexact);
     CPPUNIT_TEST(the_default_budget_costs_under_a_fifth_of_a_decibel);
+    CPPUNIT_TEST(the_budget_leaves_no_error_floor);
     CPPUNIT_TEST(a_search_can_be_interrupted);
     CPPUNIT_TEST(bad_codewords_give_zeros_and_harm_no_other);
+    CPPUNIT_TEST(samples_of_any_size_stay_within_the_budget);
     CPPUNIT_TEST(the_level_does_not_matter);
     CPPUNIT_TEST(a_wrong_noise_variance_keeps_the_decisions);
     CPPUNIT_TEST(pieces_give_the_same_floats);
@@ -189,6 +191,14 @@ class qa_detector : public CppUnit::TestFixture {
         }
     }
 
+    // A plain depth-first search that is cut short gets more than 1 bit in 100 wrong here.
+    void the_budget_leaves_no_error_floor() {
+        for (const auto& [mod, snr] : {std::pair{"16qam", 21}, std::pair{"64qam", 29}}) {
+            const codewords from = fading("quad-abba", mod, 4, snr, 600);
+            CPPUNIT_ASSERT(from.errors(from.bits(stbc_detector_defaults())) < from.sent.size() / 500);
+        }
+    }
+
     void a_search_can_be_interrupted() {
         const codewords endless = fading("quad-abba", "64qam", 1, 0, 20);
         const codewords wide = fading("golden", "64qam", 2, 0, 4000);
@@ -240,6 +250,29 @@ class qa_detector : public CppUnit::TestFixture {
         }
     }
 
+    // Samples from 1e-38 to 1e38 that have nothing to do with the channel. Near 1e18 the metric
+    // overflows part of the way down the tree.
+    void samples_of_any_size_stay_within_the_budget() {
+        for (const char* mod : {"qpsk", "ei-gray", "64qam"}) {
+            for (const float gain : {1e-15F, 1.F, 1e13F}) {
+                codewords from = fading("quad-abba", mod, 2, 0, 304);
+                for (size_t slot = 0; slot < from.slots(); slot++) {
+                    from.y[0][slot] *= std::pow(10.0, double(slot) / 16 - 38);
+                }
+                for (stbc_cf& value : from.csi) {
+                    value *= gain;
+                }
+                for (const auto kind : {STBC_DETECTOR_AUTO, STBC_DETECTOR_MMSE, STBC_DETECTOR_ZF}) {
+                    const auto decoder = from.decoder(budget(300, kind));
+                    for (const float llr : from.llrs(decoder.get())) {
+                        CPPUNIT_ASSERT(std::abs(llr) <= STBC_DEFAULT_LLR_CLIP);
+                    }
+                    CPPUNIT_ASSERT(stbc_decoder_get_counts(decoder.get()).nodes <= from.count * (300 + 97 * 32));
+                }
+            }
+        }
+    }
+
     void the_level_does_not_matter() {
         const codewords plain = fading("golden", "16qam", 2, 15, 9);
         for (const auto kind : KINDS) {
@@ -265,7 +298,10 @@ class qa_detector : public CppUnit::TestFixture {
         for (const char* code : {"alamouti", "dabba", "quad-abba"}) {
             for (const char* mod : {"qpsk", "8psk", "64qam", "ei", "ei-shift"}) {
                 codewords from = fading(code, mod, 4, 90, 20);
-                for (const double noise_var : {0.0, 1e-20, 1e-3}) {
+                for (const double noise_var : {0.0, 1e-20, 1e-3, 1.0, 1e6}) {
+                    if (from.n_bits == 96 && noise_var >= 1) {
+                        continue; // G is then that of the budget's worst case
+                    }
                     from.noise_var = noise_var;
                     const auto config = stbc_detector_defaults();
                     const std::string what =

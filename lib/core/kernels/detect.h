@@ -56,6 +56,7 @@ typedef struct {
     bool antipodal; /* one axis, with value 0 positive and value 1 its negative */
     float x[2][STBC_DIGIT_VALUES];
     float slack[STBC_DIGIT_VALUES]; /* the largest energy of any value, less this value's */
+    float mean_slack;
     uint8_t label[STBC_DIGIT_VALUES];
 } stbc_values;
 
@@ -100,6 +101,7 @@ typedef struct {
     float g[STBC_AXES][STBC_AXES];    /* by position */
     float d[STBC_AXES], inverse_d[STBC_AXES];
     float load;
+    float noise; /* what a right decision is taken to add to the metric on each axis */
     int n_axes; /* 0 until the tree is first made; set it to 0 when the group changes */
     int n_levels;
     bool binary;                        /* every digit is antipodal */

@@ -1,8 +1,8 @@
 /* SPDX-License-Identifier: GPL-3.0-or-later */
 /* The sphere search. Included once for each instruction set.
  *
- * A depth-first search, nearest value first, finds the likeliest codeword. For LLRs, a greedy
- * descent from each turning off that codeword then gives every bit a rival, and one more search
+ * A depth-first search, nearest value first, finds the likeliest codeword. If that is not soon
+ * done, narrower searches look for a good one first, to prune the rest with. For LLRs, a greedy descent from each turning off that codeword then gives every bit a rival, and one more search
  * improves all the rivals together. So whenever the budget runs out there is a usable answer. */
 #ifndef STBC_KERNELS_DETECT_SPHERE_H
 #define STBC_KERNELS_DETECT_SPHERE_H
@@ -10,6 +10,7 @@
 #include "kernels/detect_tree.h"
 
 #define POLL_NODES (1U << 18)
+#define TRIAL_DESCENTS 6 /* the nodes of this many are "soon" */
 
 typedef struct {
     _Alignas(32) float centre[STBC_AXES + 1][STBC_AXES]; /* c, as each level finds it */
@@ -19,17 +20,23 @@ typedef struct {
     int path[STBC_AXES];
     int best_path[STBC_AXES];
     float best;
+    float ceiling[STBC_AXES]; /* a path goes on only below this and `best` */
     float rival[STBC_AXES][STBC_DIGIT_BITS]; /* least metric with a bit unlike the best path's */
     float below[STBC_AXES + 1];              /* the worst rival at a level or deeper */
     float above[STBC_AXES + 1]; /* the worst rival that the path has taken on before a level */
     const stbc_tree* tree;
     stbc_effort* effort;
-    uint64_t limit; /* on effort->nodes */
+    uint64_t limit;      /* on effort->nodes */
+    uint64_t first_leaf; /* effort->nodes at the end of the first descent, which is never cut */
     bool cut;
 } search;
 
 LANES_INLINE float larger(float a, float b) {
     return a > b ? a : b;
+}
+
+LANES_INLINE float smaller(float a, float b) {
+    return a < b ? a : b;
 }
 
 LANES_INLINE int value_width(const stbc_values* values) {
@@ -125,7 +132,7 @@ static void offer_rival(search* s, float metric) {
         const unsigned differing = differing_bits(s, level);
         for (unsigned bits = differing; bits; bits &= bits - 1) {
             float* rival = &s->rival[level][__builtin_ctz(bits)];
-            *rival = metric < *rival ? metric : *rival;
+            *rival = smaller(metric, *rival);
         }
         s->above[level + 1] = worst_rival(s, level, differing, s->above[level]);
     }
@@ -142,7 +149,7 @@ static bool may_continue(search* s, uint64_t nodes) {
         effort->next_poll = nodes + POLL_NODES;
         stbc_poll(effort);
     }
-    s->cut = s->best < STBC_FAR && (nodes >= s->limit || effort->stopped);
+    s->cut = nodes >= s->first_leaf && (nodes >= s->limit || effort->stopped);
     return !s->cut;
 }
 
@@ -158,7 +165,7 @@ LANES_INLINE void explore(search* s, int width, bool binary, bool rivals) {
     int level = 0;
     float metric = take_first(s, 0, 0, binary);
     for (;;) {
-        if (!(metric < (rivals ? larger(s->above[level], s->below[level]) : s->best))) {
+        if (!(metric < (rivals ? larger(s->above[level], s->below[level]) : smaller(s->ceiling[level], s->best)))) {
             if (--level < 0) {
                 break;
             }
@@ -212,7 +219,7 @@ LANES_INLINE void seed_rivals(search* s, int width, bool binary) {
     const int n_levels = s->tree->n_levels;
     const float clipped = s->best + s->effort->clip;
     for (int level = 0; level < n_levels; level++) {
-        row_of(s->rival[level])[0] = lanes_of(clipped < STBC_FAR ? clipped : STBC_FAR);
+        row_of(s->rival[level])[0] = lanes_of(smaller(clipped, STBC_FAR));
     }
     float so_far = 0;
     for (int level = 0; level < n_levels; level++) {
@@ -232,8 +239,50 @@ LANES_INLINE void seed_rivals(search* s, int width, bool binary) {
     offer_rival(s, STBC_FAR);
 }
 
+/* Lets a path's metric exceed that of typical right decisions by `margin`. */
+static void set_ceilings(search* s, float margin) {
+    const stbc_tree* tree = s->tree;
+    for (int level = 0; level < tree->n_levels; level++) {
+        const stbc_values* values = tree->digit[level]->values;
+        margin += tree->noise * (float)values->n_axes + tree->load * values->mean_slack;
+        s->ceiling[level] = margin;
+    }
+}
+
+LANES_INLINE void lift_ceilings(search* s) {
+    for (int v = 0; v < ROW_WIDTH; v++) {
+        row_of(s->ceiling)[v] = lanes_of(STBC_FAR);
+    }
+}
+
+/* After an early wrong turn, a depth-first search can spend any budget below it. So a trial that
+ * does not finish is followed by searches under rising ceilings, until the best path is under them
+ * too. One more with no ceilings then proves that path, or betters it. */
+LANES_INLINE void find_best(search* s, int width, bool binary) {
+    const int n_levels = s->tree->n_levels;
+    const uint64_t limit = s->limit, trial = s->effort->nodes + (uint64_t)TRIAL_DESCENTS * n_levels;
+    s->limit = trial < limit ? trial : limit;
+    lift_ceilings(s);
+    for (float margin = 0;;) {
+        explore(s, width, binary, false);
+        const bool done = s->cut ? s->limit == limit || s->effort->stopped : margin == 0;
+        s->limit = limit;
+        if (done || s->best == STBC_FAR) { /* which means that the metric overflows */
+            return;
+        }
+        s->cut = false;
+        if (margin > 0 && s->best < s->ceiling[n_levels - 1]) {
+            margin = 0;
+            lift_ceilings(s);
+        } else {
+            margin = margin > 0 ? 1.5F * margin : 4 * s->tree->noise;
+            set_ceilings(s, margin);
+        }
+    }
+}
+
 LANES_INLINE void search_rows(search* s, int width, bool binary) {
-    explore(s, width, binary, false);
+    find_best(s, width, binary);
     if (s->effort->soft && s->best < STBC_FAR) {
         seed_rivals(s, width, binary);
         if (!s->cut) {
@@ -247,6 +296,7 @@ static void search_lane(search* s) {
     const stbc_tree* tree = s->tree;
     const uint64_t nodes = s->effort->nodes, budget = s->effort->budget;
     s->limit = budget > UINT64_MAX - nodes ? UINT64_MAX : nodes + budget;
+    s->first_leaf = nodes + (uint64_t)tree->n_levels;
     s->best = STBC_FAR;
     s->cut = false;
     if (tree->n_axes <= 2 * STBC_LANES) {

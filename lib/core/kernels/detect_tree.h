@@ -127,18 +127,15 @@ LANES_INLINE void factorise_tree(stbc_tree* tree, int width) {
 }
 
 /* Any diagonal load leaves the search exact, since the slack takes it back. The MMSE load, 1, makes
- * the smallest tree when no value has slack, and a smaller one when some do. At low SNR the load
- * must not swamp G; at high SNR it must outweigh rounding in a singular G. */
-static float choose_load(const stbc_group* group, float largest) {
-    float load = 1;
-    for (int d = 0; d < group->n_digits; d++) {
-        const stbc_values* values = group->digit[d]->values;
-        for (int c = 0; c < values->count && !values->antipodal; c++) {
-            load = values->slack[c] > 1e-3F ? 0.3F : load;
-        }
-    }
-    load *= largest < 1 ? sqrtf(largest) : 1;
-    return load > 1e-5F * largest ? load : 1e-5F * largest;
+ * the smallest tree when no value has slack, and a smaller one when some do. A G too weak for the
+ * alphabet counts as having less noise: the load must not swamp it, and N0 may be overstated. At
+ * high SNR the load must outweigh rounding in a singular G. */
+static void choose_load(stbc_tree* tree, const stbc_values* values, float largest) {
+    const float points = (float)(values->n_axes == 1 ? values->count * values->count : values->count);
+    const float share = largest < points ? largest / points : 1;
+    const float load = share * (values->mean_slack > 1e-3F ? 0.4F : 1);
+    tree->load = load > 1e-5F * largest ? load : 1e-5F * largest;
+    tree->noise = share / 2;
 }
 
 LANES_INLINE void plant_rows(stbc_tree* tree, const stbc_group* group, int lane,
@@ -154,7 +151,7 @@ LANES_INLINE void plant_rows(stbc_tree* tree, const stbc_group* group, int lane,
         }
         largest = g[i][i] > largest ? g[i][i] : largest;
     }
-    tree->load = choose_load(group, largest);
+    choose_load(tree, group->digit[0]->values, largest);
     const float scale = 1 / (largest + tree->load);
     for (int i = 0; i < n; i++) {
         for (int v = 0; v < width; v++) {
