@@ -2,13 +2,14 @@
 // Random codewords as received through Rayleigh fading, for the detectors' tests and benchmarks.
 #pragma once
 
+#include "testing/owned.h"
+
 #include <stbc/decoder.h>
 #include <stbc/encoder.h>
 #include <stbc/random.h>
 
 #include <cmath>
 #include <memory>
-#include <stdexcept>
 #include <vector>
 
 namespace testing {
@@ -16,23 +17,12 @@ namespace testing {
 using code_ptr = std::shared_ptr<stbc_code>;
 using alphabet_ptr = std::shared_ptr<stbc_alphabet>;
 
-/// Owns what `create(arguments..., &error)` makes, or throws the reason.
-template <class Create, class Object, class... Arguments>
-std::shared_ptr<Object> owned(Create create, void (*destroy)(Object*), Arguments... arguments) {
-    stbc_error error{};
-    Object* object = create(arguments..., &error);
-    if (!object) {
-        throw std::invalid_argument(error.message);
-    }
-    return {object, destroy};
-}
-
 inline code_ptr named_code(const char* name) {
-    return owned(stbc_code_create, stbc_code_destroy, name);
+    return own(stbc_code_create, stbc_code_destroy, name);
 }
 
 inline alphabet_ptr named_alphabet(const char* name) {
-    return owned(stbc_alphabet_create, stbc_alphabet_destroy, name);
+    return own(stbc_alphabet_create, stbc_alphabet_destroy, name);
 }
 
 inline std::vector<stbc_cf> gaussian(size_t count, double variance, uint64_t seed, uint64_t key) {
@@ -48,8 +38,8 @@ inline std::vector<stbc_cf> gaussian(size_t count, double variance, uint64_t see
 inline code_ptr random_code(size_t n_symbols, size_t n_slots, size_t n_tx, uint64_t seed) {
     const auto basis =
         gaussian(2 * n_symbols * n_slots * n_tx, 1.0 / double(n_symbols * n_tx), seed, 9);
-    return owned(stbc_code_create_custom, stbc_code_destroy, basis.data(), 1, n_symbols, n_slots,
-                 n_tx);
+    return own(stbc_code_create_custom, stbc_code_destroy, basis.data(), 1, n_symbols, n_slots,
+               n_tx);
 }
 
 /// One codeword as y = F x + noise, in real numbers.
@@ -126,7 +116,7 @@ struct codewords {
     std::shared_ptr<stbc_decoder> decoder(const stbc_detector_config& detector) const {
         const stbc_decoder_config config{code.get(), alphabet.get(), static_cast<int>(n_rx), 0,
                                          detector};
-        return owned(stbc_decoder_create, stbc_decoder_destroy, &config);
+        return own(stbc_decoder_create, stbc_decoder_destroy, &config);
     }
 
     std::vector<uint8_t> bits(stbc_decoder* decoder) const {

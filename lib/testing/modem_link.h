@@ -2,6 +2,8 @@
 // Packets through framer, radio channel and deframer by the C API, for tests and benchmarks.
 #pragma once
 
+#include "testing/owned.h"
+
 #include <stbc/modem.h>
 #include <stbc/packet.h>
 #include <stbc/radio_channel.h>
@@ -50,20 +52,6 @@ struct antennas : std::vector<std::vector<stbc_cf>> {
         return pointers;
     }
 };
-
-template <class Object>
-using owned = std::unique_ptr<Object, void (*)(Object*)>;
-
-/// `own(stbc_x_create, stbc_x_destroy, &config)` gives the object, or throws the reason.
-template <class Create, class Object, class... Arguments>
-owned<Object> own(Create create, void (*destroy)(Object*), Arguments... arguments) {
-    stbc_error error{};
-    owned<Object> object(create(arguments..., &error), destroy);
-    if (!object) {
-        throw std::runtime_error(error.message);
-    }
-    return object;
-}
 
 struct link_mode {
     const char* code = "alamouti";

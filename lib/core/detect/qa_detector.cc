@@ -195,7 +195,8 @@ class qa_detector : public CppUnit::TestFixture {
     void the_budget_leaves_no_error_floor() {
         for (const auto& [mod, snr] : {std::pair{"16qam", 21}, std::pair{"64qam", 29}}) {
             const codewords from = fading("quad-abba", mod, 4, snr, 600);
-            CPPUNIT_ASSERT(from.errors(from.bits(stbc_detector_defaults())) < from.sent.size() / 500);
+            CPPUNIT_ASSERT(from.errors(from.bits(stbc_detector_defaults())) <
+                           from.sent.size() / 500);
         }
     }
 
@@ -267,7 +268,8 @@ class qa_detector : public CppUnit::TestFixture {
                     for (const float llr : from.llrs(decoder.get())) {
                         CPPUNIT_ASSERT(std::abs(llr) <= STBC_DEFAULT_LLR_CLIP);
                     }
-                    CPPUNIT_ASSERT(stbc_decoder_get_counts(decoder.get()).nodes <= from.count * (300 + 97 * 32));
+                    CPPUNIT_ASSERT(stbc_decoder_get_counts(decoder.get()).nodes <=
+                                   from.count * (300 + 97 * 32));
                 }
             }
         }

@@ -87,7 +87,7 @@ class qa_evidence : public CppUnit::TestFixture {
     static std::vector<float> llrs_of(const held_evidence& evidence, const codewords& from,
                                       const stbc_detector_config& config,
                                       uint64_t* nodes = nullptr) {
-        const auto detector = testing::owned(stbc_detector_create, stbc_detector_destroy, &config);
+        const auto detector = testing::own(stbc_detector_create, stbc_detector_destroy, &config);
         std::vector<float> llrs(from.sent.size());
         CPPUNIT_ASSERT_EQUAL(STBC_OK, stbc_detector_llrs(detector.get(), from.alphabet.get(),
                                                          &evidence.view, llrs.data(), nullptr));

@@ -92,8 +92,8 @@ class qa_exact : public CppUnit::TestFixture {
     using alphabet_ptr = testing::alphabet_ptr;
 
     static alphabet_ptr points(const std::vector<stbc_cf>& values) {
-        return testing::owned(stbc_alphabet_create_custom, stbc_alphabet_destroy, values.data(),
-                              values.size());
+        return testing::own(stbc_alphabet_create_custom, stbc_alphabet_destroy, values.data(),
+                            values.size());
     }
 
     static alphabet_ptr scattered(size_t count) {

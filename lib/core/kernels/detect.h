@@ -102,7 +102,7 @@ typedef struct {
     float d[STBC_AXES], inverse_d[STBC_AXES];
     float load;
     float noise; /* what a right decision is taken to add to the metric on each axis */
-    int n_axes; /* 0 until the tree is first made; set it to 0 when the group changes */
+    int n_axes;  /* 0 until the tree is first made; set it to 0 when the group changes */
     int n_levels;
     bool binary;                        /* every digit is antipodal */
     uint8_t axis[STBC_AXES];            /* at each position */

@@ -2,7 +2,8 @@
 /* The sphere search. Included once for each instruction set.
  *
  * A depth-first search, nearest value first, finds the likeliest codeword. If that is not soon
- * done, narrower searches look for a good one first, to prune the rest with. For LLRs, a greedy descent from each turning off that codeword then gives every bit a rival, and one more search
+ * done, narrower searches look for a good one first, to prune the rest with. For LLRs, a greedy
+ * descent from each turning off that codeword then gives every bit a rival, and one more search
  * improves all the rivals together. So whenever the budget runs out there is a usable answer. */
 #ifndef STBC_KERNELS_DETECT_SPHERE_H
 #define STBC_KERNELS_DETECT_SPHERE_H
@@ -20,7 +21,7 @@ typedef struct {
     int path[STBC_AXES];
     int best_path[STBC_AXES];
     float best;
-    float ceiling[STBC_AXES]; /* a path goes on only below this and `best` */
+    float ceiling[STBC_AXES];                /* a path goes on only below this and `best` */
     float rival[STBC_AXES][STBC_DIGIT_BITS]; /* least metric with a bit unlike the best path's */
     float below[STBC_AXES + 1];              /* the worst rival at a level or deeper */
     float above[STBC_AXES + 1]; /* the worst rival that the path has taken on before a level */
@@ -165,7 +166,8 @@ LANES_INLINE void explore(search* s, int width, bool binary, bool rivals) {
     int level = 0;
     float metric = take_first(s, 0, 0, binary);
     for (;;) {
-        if (!(metric < (rivals ? larger(s->above[level], s->below[level]) : smaller(s->ceiling[level], s->best)))) {
+        if (!(metric < (rivals ? larger(s->above[level], s->below[level])
+                               : smaller(s->ceiling[level], s->best)))) {
             if (--level < 0) {
                 break;
             }

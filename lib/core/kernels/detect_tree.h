@@ -131,7 +131,8 @@ LANES_INLINE void factorise_tree(stbc_tree* tree, int width) {
  * alphabet counts as having less noise: the load must not swamp it, and N0 may be overstated. At
  * high SNR the load must outweigh rounding in a singular G. */
 static void choose_load(stbc_tree* tree, const stbc_values* values, float largest) {
-    const float points = (float)(values->n_axes == 1 ? values->count * values->count : values->count);
+    const float points =
+        (float)(values->n_axes == 1 ? values->count * values->count : values->count);
     const float share = largest < points ? largest / points : 1;
     const float load = share * (values->mean_slack > 1e-3F ? 0.4F : 1);
     tree->load = load > 1e-5F * largest ? load : 1e-5F * largest;
