@@ -213,7 +213,7 @@ private:
             d_stream.searched = samples;
             message_port_pub(
                 d_progress,
-                with_fields(pmt::make_dict(), {{"samples", pmt::from_uint64(samples)},
+                with_new_fields(pmt::make_dict(), {{"samples", pmt::from_uint64(samples)},
                                                {"bursts", pmt::from_uint64(d_stream.bursts)}}));
         }
     }
@@ -225,9 +225,9 @@ private:
 
     void publish(pmt::pmt_t status, const char* event, int64_t start) {
         if (const auto time = time_of(start)) {
-            status = with_fields(status, {{"rx_time", pmt::from_double(*time)}});
+            status = with_new_fields(status, {{"rx_time", pmt::from_double(*time)}});
         }
-        message_port_pub(d_status, with_fields(status, {{"start", pmt::from_long(start)},
+        message_port_pub(d_status, with_new_fields(status, {{"start", pmt::from_long(start)},
                                                         {"event", pmt::mp(event)}}));
     }
 
@@ -236,7 +236,7 @@ private:
         for (unsigned t = 0; t < report.burst.n_tx; t++) {
             gains.insert(gains.end(), report.gain[t], report.gain[t] + d_n_rx);
         }
-        return with_fields(d_header,
+        return with_new_fields(d_header,
                            {{"snr_db", pmt::from_double(report.snr_db)},
                             {"carrier_offset", pmt::from_double(report.carrier_offset)},
                             {"carrier_offset_hz", pmt::from_double(report.carrier_offset * d_rate)},
@@ -259,10 +259,10 @@ private:
         case STBC_DEFRAMER_TOO_MANY_TX:
             return burst_to_pmt(report.burst);
         case STBC_DEFRAMER_UNKNOWN_VERSION:
-            return with_fields(pmt::make_dict(), {{"version", pmt::from_long(report.version)}});
+            return with_new_fields(pmt::make_dict(), {{"version", pmt::from_long(report.version)}});
         case STBC_DEFRAMER_NO_SIGNAL:
         case STBC_DEFRAMER_CLIPPING:
-            return with_fields(pmt::make_dict(), {{"antenna", pmt::from_long(report.antenna)}});
+            return with_new_fields(pmt::make_dict(), {{"antenna", pmt::from_long(report.antenna)}});
         default:
             return pmt::make_dict();
         }

@@ -9,13 +9,14 @@
 
 namespace gr::stbc {
 
-/// Whether an input is empty for good. A forecast of 0 items then earns a call in which to flush.
-inline bool input_has_ended(const gr::block& block) {
+/// Whether an input is empty for good, but for `kept` items that the block has left in it. A forecast
+/// of no more than those then earns a call in which to flush.
+inline bool input_has_ended(const gr::block& block, int kept = 0) {
     const auto detail = block.detail();
     for (int port = 0; port < detail->ninputs(); port++) {
         const auto reader = detail->input(port);
         const gr::thread::scoped_lock lock(*reader->mutex());
-        if (reader->done() && reader->items_available() == 0) {
+        if (reader->done() && reader->items_available() <= kept) {
             return true;
         }
     }

@@ -155,24 +155,28 @@ pmt::pmt_t make_uhd_time(double seconds) {
 
 // These two run several times for each packet. PMT's own dict_add and dict_ref search the whole
 // dictionary for each entry, which would cost more than decoding a short packet does.
+// Building a dictionary costs a tenth of a short packet's reception. So the entries that stay the
+// same through a transfer are the list's tail, which one burst shares with the next.
 pmt::pmt_t burst_to_pmt(const stbc_burst& burst) {
-    const burst_entries values{symbol_or_custom(stbc_code_name(burst.code)),
-                               symbol_or_custom(stbc_alphabet_name(burst.alphabet)),
-                               symbol_or_custom(stbc_fec_name(burst.fec)),
-                               symbol_or_custom(stbc_arq_name(burst.arq)),
-                               pmt::from_long(burst.length),
-                               pmt::from_long(burst.n_tx),
-                               pmt::from_long(burst.n_slots),
-                               pmt::from_long(burst.hash),
-                               pmt::from_long(burst.bytes),
-                               pmt::from_long(burst.transfer),
-                               pmt::from_long(burst.sequence),
-                               pmt::from_long(burst.round),
-                               pmt::from_long(burst.backlog)};
+    const std::array<long, ENTRIES> values{burst.code,  burst.alphabet, burst.fec,      burst.arq,
+                                           burst.length, burst.n_tx,    burst.n_slots,  burst.hash,
+                                           burst.bytes, burst.transfer, burst.sequence, burst.round,
+                                           burst.backlog};
+    constexpr std::array names{stbc_code_name, stbc_alphabet_name, fec_name, arq_name};
+    thread_local std::array<long, ENTRIES> last_values;
+    thread_local burst_entries tails; // element i has the entries up to i
     pmt::pmt_t dict = pmt::make_dict();
+    bool same = true;
     for (size_t i = 0; i < ENTRIES; i++) {
-        dict = pmt::acons(burst_keys()[i], values[i], dict);
+        same = same && tails[i] && values[i] == last_values[i];
+        if (!same) {
+            const pmt::pmt_t value = i < names.size() ? symbol_or_custom(names[i](static_cast<int>(values[i])))
+                                                      : pmt::from_long(values[i]);
+            tails[i] = pmt::acons(burst_keys()[i], value, dict);
+        }
+        dict = tails[i];
     }
+    last_values = values;
     return dict;
 }
 

@@ -3,7 +3,6 @@
  * interpolated between that training and the preamble. */
 #include "modem/acquire.h"
 
-#include "modem/header.h"
 #include "modem/phasor.h"
 
 #include <string.h>
@@ -127,10 +126,9 @@ stbc_acquired stbc_acquire(stbc_demodulator* demodulator, stbc_smoother* smoothe
     memcpy(found->weight, h.smoothing.weight, sizeof found->weight);
 
     stbc_header_cells cells;
-    uint8_t bytes[HEADER_BYTES];
     combine(&h, fit.offset, &cells);
-    stbc_header_decode(&cells, bytes);
-    switch (stbc_header_unpack(bytes, &found->burst, &found->version)) {
+    stbc_header_decode(&cells, found->header);
+    switch (stbc_header_unpack(found->header, &found->burst, &found->version)) {
     case HEADER_VALID:
         return ACQUIRED_BURST;
     case HEADER_OTHER_VERSION:

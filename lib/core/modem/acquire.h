@@ -4,6 +4,7 @@
 #define STBC_MODEM_ACQUIRE_H
 
 #include "modem/demodulator.h"
+#include "modem/header.h"
 #include "modem/smoother.h"
 
 /* The samples that acquisition reads before a peak, and from it on. No burst is shorter. */
@@ -23,6 +24,7 @@ typedef struct {
     stbc_timing timing;
     float weight[OFDM_ANTENNAS]; /* of each antenna: the inverse of its noise */
     unsigned version;
+    uint8_t header[HEADER_BYTES];
     stbc_burst burst;
 } stbc_acquisition;
 

@@ -3,7 +3,6 @@
  * matters in a short burst with echoes, whose own two blocks leave a noisy channel. */
 #include "modem/span.h"
 
-#include "modem/header.h"
 #include "modem/phasor.h"
 
 #include <string.h>
@@ -14,11 +13,9 @@
  */
 static void read_header(const stbc_span* span, stbc_demodulator* demodulator, stbc_carriers* rows) {
     const size_t n_rx = span->n_rx;
-    uint8_t bytes[HEADER_BYTES];
     stbc_header_cells sent;
     stbc_carriers cells[OFDM_HEADER_SYMBOLS * OFDM_ANTENNAS];
-    stbc_header_pack(&span->burst, bytes);
-    stbc_header_encode(bytes, &sent);
+    stbc_header_encode(span->header, &sent);
     stbc_demodulate(demodulator, 0, OFDM_HEADER_SYMBOLS, cells);
     memset(rows, 0, 2 * n_rx * sizeof *rows);
     const float scale = 1 / sqrtf(2 * HEADER_PAIRS);

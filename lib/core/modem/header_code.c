@@ -71,10 +71,27 @@ static void gather(const stbc_header_cells* cells, int16_t soft[CODED]) {
     }
 }
 
-void stbc_header_decode(const stbc_header_cells* cells, uint8_t bytes[HEADER_BYTES]) {
-    int16_t soft[CODED], signs[3][STATES / 2], metrics[STATES];
+/* If the signs make a codeword as they stand, no other is more likely. */
+static bool read_signs(const int16_t soft[CODED], uint8_t bytes[HEADER_BYTES]) {
+    unsigned history = 0;
+    for (int i = 0; i < STEPS; i++) {
+        history <<= 1;
+        history |= i < 8 * HEADER_BYTES ? parity(history, 0) ^ (soft[i] < 0) : 0;
+        for (int stream = 0; stream < 3; stream++) {
+            if (parity(history, stream) != (soft[stream * STEPS + i] < 0)) {
+                return false;
+            }
+        }
+        if (i % 8 == 7) {
+            bytes[i / 8] = (uint8_t)history;
+        }
+    }
+    return true;
+}
+
+static void viterbi(const int16_t soft[CODED], uint8_t bytes[HEADER_BYTES]) {
+    int16_t signs[3][STATES / 2], metrics[STATES];
     int16_t from_upper[STEPS][2][STATES / 2];
-    gather(cells, soft);
     for (int s = 0; s < STATES / 2; s++) {
         for (int stream = 0; stream < 3; stream++) {
             signs[stream][s] = parity(2 * s, stream) ? -1 : 1;
@@ -105,5 +122,13 @@ void stbc_header_decode(const stbc_header_cells* cells, uint8_t bytes[HEADER_BYT
             bytes[i / 8] |= (state & 1) << (7 - i % 8);
         }
         state = state / 2 + from_upper[i][state & 1][state / 2] * (STATES / 2);
+    }
+}
+
+void stbc_header_decode(const stbc_header_cells* cells, uint8_t bytes[HEADER_BYTES]) {
+    int16_t soft[CODED];
+    gather(cells, soft);
+    if (!read_signs(soft, bytes)) {
+        viterbi(soft, bytes);
     }
 }

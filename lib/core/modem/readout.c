@@ -60,6 +60,12 @@ void stbc_span_open(stbc_span* span, size_t segment) {
     }
 }
 
+static inline void repeat_item(stbc_cf* items, size_t size, size_t n) {
+    for (size_t i = 1; i < n; i++) {
+        memcpy(items + i * size, items, size * sizeof *items);
+    }
+}
+
 /* Writes the matrix of one carrier in one piece n times. */
 static void repeat_channel(const stbc_span* span, size_t piece, int carrier, stbc_cf* csi,
                            size_t n) {
@@ -70,8 +76,12 @@ static void repeat_channel(const stbc_span* span, size_t piece, int carrier, stb
             csi[t * n_rx + r] = t < n_tx ? paths[t * n_rx + r][carrier] * span->scale[r] : 0;
         }
     }
-    for (size_t done = 1; done < n; done *= 2) {
-        memcpy(csi + done * item, csi, stbc_min(done, n - done) * item * sizeof *csi);
+    switch (item) { /* a copy of a known size needs no call */
+    case 1: repeat_item(csi, 1, n); break;
+    case 2: repeat_item(csi, 2, n); break;
+    case 4: repeat_item(csi, 4, n); break;
+    case 8: repeat_item(csi, 8, n); break;
+    default: repeat_item(csi, item, n);
     }
 }
 

@@ -28,6 +28,7 @@ static int64_t next_end(const stbc_span* span) {
 }
 
 void stbc_span_begin(stbc_span* span, const stbc_acquisition* found) {
+    memcpy(span->header, found->header, sizeof span->header);
     span->burst = found->burst;
     span->layout = stbc_layout_of(&found->burst);
     span->timing = found->timing;

@@ -16,6 +16,7 @@ typedef struct {
     const stbc_ofdm_kernels* kernels;
 
     /* The burst. */
+    uint8_t header[HEADER_BYTES];
     stbc_burst burst;
     stbc_layout layout;
     stbc_timing timing;
