@@ -214,7 +214,7 @@ private:
             message_port_pub(
                 d_progress,
                 with_new_fields(pmt::make_dict(), {{"samples", pmt::from_uint64(samples)},
-                                               {"bursts", pmt::from_uint64(d_stream.bursts)}}));
+                                                   {"bursts", pmt::from_uint64(d_stream.bursts)}}));
         }
     }
 
@@ -228,7 +228,7 @@ private:
             status = with_new_fields(status, {{"rx_time", pmt::from_double(*time)}});
         }
         message_port_pub(d_status, with_new_fields(status, {{"start", pmt::from_long(start)},
-                                                        {"event", pmt::mp(event)}}));
+                                                            {"event", pmt::mp(event)}}));
     }
 
     pmt::pmt_t measurements(const stbc_deframer_report& report) const {
@@ -236,19 +236,19 @@ private:
         for (unsigned t = 0; t < report.burst.n_tx; t++) {
             gains.insert(gains.end(), report.gain[t], report.gain[t] + d_n_rx);
         }
-        return with_new_fields(d_header,
-                           {{"snr_db", pmt::from_double(report.snr_db)},
-                            {"carrier_offset", pmt::from_double(report.carrier_offset)},
-                            {"carrier_offset_hz", pmt::from_double(report.carrier_offset * d_rate)},
-                            {"clock_ppm", pmt::from_double(report.clock_ppm)},
-                            {"evm", pmt::from_double(report.evm)},
-                            {"noise_var", pmt::from_double(report.noise_var)},
-                            {"peak", pmt::from_double(report.peak)},
-                            {"clipped", pmt::from_bool(report.clipped)},
-                            {"n_rx", pmt::from_long(d_n_rx)},
-                            {"gains", pmt::init_f32vector(gains.size(), gains)},
-                            {"dead_tx", pmt::from_long(report.dead_tx)},
-                            {"dead_rx", pmt::from_long(report.dead_rx)}});
+        return with_new_fields(
+            d_header, {{"snr_db", pmt::from_double(report.snr_db)},
+                       {"carrier_offset", pmt::from_double(report.carrier_offset)},
+                       {"carrier_offset_hz", pmt::from_double(report.carrier_offset * d_rate)},
+                       {"clock_ppm", pmt::from_double(report.clock_ppm)},
+                       {"evm", pmt::from_double(report.evm)},
+                       {"noise_var", pmt::from_double(report.noise_var)},
+                       {"peak", pmt::from_double(report.peak)},
+                       {"clipped", pmt::from_bool(report.clipped)},
+                       {"n_rx", pmt::from_long(d_n_rx)},
+                       {"gains", pmt::init_f32vector(gains.size(), gains)},
+                       {"dead_tx", pmt::from_long(report.dead_tx)},
+                       {"dead_rx", pmt::from_long(report.dead_rx)}});
     }
 
     pmt::pmt_t details(stbc_deframer_event event, const stbc_deframer_report& report) const {

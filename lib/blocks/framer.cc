@@ -265,8 +265,9 @@ framer::sptr framer::make(int max_tx, const code& code, const alphabet& mod, dou
     in_range("burst_slots", burst_slots, 0, STBC_MODEM_MAX_LENGTH);
     // Tagged bursts bring their own code, so only an untagged stream is bound to this one.
     if (code.n_tx() > (burst_slots > 0 ? max_tx : STBC_MODEM_MAX_ANTENNAS)) {
-        throw std::invalid_argument("the code " + code.name() + " needs " + std::to_string(code.n_tx()) +
-                                    " antennas, but max_tx is " + std::to_string(max_tx) + " (4 at most)");
+        throw std::invalid_argument("the code " + code.name() + " needs " +
+                                    std::to_string(code.n_tx()) + " antennas, but max_tx is " +
+                                    std::to_string(max_tx) + " (4 at most)");
     }
     if (burst_slots % code.n_slots() != 0) {
         throw std::invalid_argument("burst_slots must be a multiple of the code's " +

@@ -9,8 +9,8 @@
 
 namespace gr::stbc {
 
-/// Whether an input is empty for good, but for `kept` items that the block has left in it. A forecast
-/// of no more than those then earns a call in which to flush.
+/// Whether an input is empty for good, but for `kept` items that the block has left in it. A
+/// forecast of no more than those then earns a call in which to flush.
 inline bool input_has_ended(const gr::block& block, int kept = 0) {
     const auto detail = block.detail();
     for (int port = 0; port < detail->ninputs(); port++) {

@@ -158,10 +158,10 @@ pmt::pmt_t make_uhd_time(double seconds) {
 // Building a dictionary costs a tenth of a short packet's reception. So the entries that stay the
 // same through a transfer are the list's tail, which one burst shares with the next.
 pmt::pmt_t burst_to_pmt(const stbc_burst& burst) {
-    const std::array<long, ENTRIES> values{burst.code,  burst.alphabet, burst.fec,      burst.arq,
-                                           burst.length, burst.n_tx,    burst.n_slots,  burst.hash,
-                                           burst.bytes, burst.transfer, burst.sequence, burst.round,
-                                           burst.backlog};
+    const std::array<long, ENTRIES> values{
+        burst.code,     burst.alphabet, burst.fec,    burst.arq,   burst.length,
+        burst.n_tx,     burst.n_slots,  burst.hash,   burst.bytes, burst.transfer,
+        burst.sequence, burst.round,    burst.backlog};
     constexpr std::array names{stbc_code_name, stbc_alphabet_name, fec_name, arq_name};
     thread_local std::array<long, ENTRIES> last_values;
     thread_local burst_entries tails; // element i has the entries up to i
@@ -170,8 +170,9 @@ pmt::pmt_t burst_to_pmt(const stbc_burst& burst) {
     for (size_t i = 0; i < ENTRIES; i++) {
         same = same && tails[i] && values[i] == last_values[i];
         if (!same) {
-            const pmt::pmt_t value = i < names.size() ? symbol_or_custom(names[i](static_cast<int>(values[i])))
-                                                      : pmt::from_long(values[i]);
+            const pmt::pmt_t value = i < names.size()
+                                         ? symbol_or_custom(names[i](static_cast<int>(values[i])))
+                                         : pmt::from_long(values[i]);
             tails[i] = pmt::acons(burst_keys()[i], value, dict);
         }
         dict = tails[i];

@@ -8,8 +8,23 @@
 #include <string.h>
 
 /* The fields in their order on the air, and their widths in bits. Four spare bits follow. */
-enum { VERSION, LENGTH, CODE, ALPHABET, N_TX, N_SLOTS, HASH, FEC, ARQ, BYTES, TRANSFER, SEQUENCE,
-       ROUND, BACKLOG, N_FIELDS };
+enum {
+    VERSION,
+    LENGTH,
+    CODE,
+    ALPHABET,
+    N_TX,
+    N_SLOTS,
+    HASH,
+    FEC,
+    ARQ,
+    BYTES,
+    TRANSFER,
+    SEQUENCE,
+    ROUND,
+    BACKLOG,
+    N_FIELDS
+};
 static const uint8_t widths[N_FIELDS] = {4, 20, 5, 4, 2, 4, 16, 3, 2, 14, 16, 16, 4, 6};
 
 stbc_status stbc_modem_check(const stbc_burst* burst, stbc_error* error) {

@@ -18,7 +18,8 @@ enum {
     UNREACHED = -4000,
 };
 
-/* Output `stream` for the last seven input bits, newest lowest: 133, 171 and 165 octal, mirrored. */
+/* Output `stream` for the last seven input bits, newest lowest: 133, 171 and 165 octal, mirrored.
+ */
 static unsigned parity(unsigned history, int stream) {
     static const uint8_t taps[3] = {0x6D, 0x4F, 0x57};
     return __builtin_parity(history & taps[stream]);

@@ -77,11 +77,20 @@ static void repeat_channel(const stbc_span* span, size_t piece, int carrier, stb
         }
     }
     switch (item) { /* a copy of a known size needs no call */
-    case 1: repeat_item(csi, 1, n); break;
-    case 2: repeat_item(csi, 2, n); break;
-    case 4: repeat_item(csi, 4, n); break;
-    case 8: repeat_item(csi, 8, n); break;
-    default: repeat_item(csi, item, n);
+    case 1:
+        repeat_item(csi, 1, n);
+        break;
+    case 2:
+        repeat_item(csi, 2, n);
+        break;
+    case 4:
+        repeat_item(csi, 4, n);
+        break;
+    case 8:
+        repeat_item(csi, 8, n);
+        break;
+    default:
+        repeat_item(csi, item, n);
     }
 }
 
