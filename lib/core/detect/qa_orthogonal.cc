@@ -31,7 +31,7 @@ std::vector<stbc_isa> instruction_sets() {
 std::vector<alphabet_ptr> alphabets() {
     const auto points = gaussian(STBC_MAX_POINTS, 1, 1, 0);
     std::vector<alphabet_ptr> all{
-        owned(stbc_alphabet_create_custom, stbc_alphabet_destroy, points.data(), points.size())};
+        own(stbc_alphabet_create_custom, stbc_alphabet_destroy, points.data(), points.size())};
     for (int id = 0; stbc_alphabet_name(id); id++) {
         all.push_back(named_alphabet(stbc_alphabet_name(id)));
     }
@@ -50,7 +50,7 @@ struct combined {
 /// In calls of `piece` codewords. The channel is one for each slot, or one for them all.
 combined combine(const codewords& sent, stbc_isa isa, size_t piece = SIZE_MAX) {
     const stbc_combiner_config config{sent.code.get(), unsigned(sent.n_rx), 0, isa};
-    const auto combiner = owned(stbc_combiner_create, stbc_combiner_destroy, &config);
+    const auto combiner = own(stbc_combiner_create, stbc_combiner_destroy, &config);
     const size_t size = sent.info.n_symbols;
     combined out{std::vector<stbc_cf>(sent.count * size), std::vector<float>(sent.count * size)};
     for (size_t c = 0; c < sent.count; c += std::min(piece, sent.count)) {
@@ -99,12 +99,12 @@ void assert_matches_evidence(const std::vector<codewords>& rounds, const combine
 
 auto make_slicer(const alphabet_ptr& alphabet, size_t n_symbols, stbc_isa isa) {
     const stbc_slicer_config config{alphabet.get(), unsigned(n_symbols), 0, isa};
-    return owned(stbc_slicer_create, stbc_slicer_destroy, &config);
+    return own(stbc_slicer_create, stbc_slicer_destroy, &config);
 }
 
 auto make_b5(const alphabet_ptr& alphabet, size_t n_symbols, stbc_isa isa) {
     const stbc_b5_config config{alphabet.get(), unsigned(n_symbols), STBC_B5_ML, isa};
-    return owned(stbc_b5_create, stbc_b5_destroy, &config);
+    return own(stbc_b5_create, stbc_b5_destroy, &config);
 }
 
 /// Checks every way from the combiner's output to bits and LLRs.

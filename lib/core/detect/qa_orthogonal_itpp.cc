@@ -40,9 +40,8 @@ class qa_orthogonal_itpp : public CppUnit::TestFixture {
         }
         const stbc_combiner_config config{code.get(), 1, 0, STBC_ISA_AUTO};
         const stbc_cf* received = y.data();
-        stbc_combiner_execute_held(
-            owned(stbc_combiner_create, stbc_combiner_destroy, &config).get(), &received, h.data(),
-            1, SYMBOLS / 2, combined.data(), nullptr);
+        stbc_combiner_execute_held(own(stbc_combiner_create, stbc_combiner_destroy, &config).get(),
+                                   &received, h.data(), 1, SYMBOLS / 2, combined.data(), nullptr);
         for (int t = 0; t < SYMBOLS; t++) {
             CPPUNIT_ASSERT(std::abs(combined[t] - symbols[t]) < 1e-5F);
         }
@@ -60,7 +59,7 @@ class qa_orthogonal_itpp : public CppUnit::TestFixture {
                 converted(symbols.data(), SYMBOLS), 1 / snr[0], itpp::APPROX);
             const stbc_slicer_config config{alphabet.get(), 1, 0, STBC_ISA_AUTO};
             std::vector<float> ours(theirs.size());
-            stbc_slicer_llrs(owned(stbc_slicer_create, stbc_slicer_destroy, &config).get(),
+            stbc_slicer_llrs(own(stbc_slicer_create, stbc_slicer_destroy, &config).get(),
                              symbols.data(), snr.data(), nullptr, SYMBOLS, ours.data());
             for (int i = 0; i < theirs.size(); i++) {
                 CPPUNIT_ASSERT_DOUBLES_EQUAL(-theirs(i), ours[i], 1e-4);
