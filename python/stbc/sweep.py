@@ -8,7 +8,6 @@ any order, so the result depends on neither their number nor their speed.
 
 import concurrent.futures
 import contextlib
-import logging
 import math
 import os
 import time
@@ -23,6 +22,10 @@ MAX_JOBS = 1024
 MAX_TASK_BATCHES = 1 << 16
 MAX_PIECES_AHEAD = 4  # for each worker: results that wait for an earlier, slower task
 CONNECT_SECONDS = 10
+
+
+class ClusterLost(ConnectionError):
+    """The scheduler went away, or a task killed its workers."""
 
 
 class Point(Protocol):
@@ -102,12 +105,14 @@ def threads(jobs: int | None = None) -> Iterator[Workers]:
 
 @contextlib.contextmanager
 def cluster(address: str) -> Iterator[Workers]:
-    """The workers of the Dask scheduler at `address`. Each needs this module installed."""
+    """The workers of the Dask scheduler at `address`. Each needs this module installed.
+
+    If they all leave during a sweep, it waits for new ones, as Dask does.
+    """
     try:
         import distributed
     except ImportError:
         raise ValueError("a scheduler needs Dask: install python3-distributed") from None
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)
     try:
         client = distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
@@ -123,8 +128,11 @@ def cluster(address: str) -> Iterator[Workers]:
         try:
             count = sum(client.nthreads().values())
             yield Workers(client.get_executor(pure=False).submit, max(count, 1), 0.5)
-        except (concurrent.futures.CancelledError, distributed.KilledWorker):
-            raise ValueError(f"the Dask cluster at {address} dropped the work") from None
+        except Exception as error:
+            dropped = concurrent.futures.CancelledError, distributed.KilledWorker
+            if isinstance(error, dropped) or client.status != "running":
+                raise ClusterLost(f"the Dask cluster at {address} dropped the work") from error
+            raise
 
 
 class Sweep:

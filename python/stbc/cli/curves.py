@@ -3,6 +3,7 @@
 
 import argparse
 import csv
+import logging
 from typing import Any, Callable, Sequence
 
 from gnuradio import stbc
@@ -74,15 +75,17 @@ def simulate(args: argparse.Namespace, points: Sequence[sweep.Point],
              label: str | None = None) -> list[sweep.Counts | None]:
     """Each point's total counts, under a progress bar. Ctrl-C leaves None for unfinished ones."""
     state = sweep.Sweep(points)
+    if args.scheduler:
+        logging.disable(logging.ERROR)  # Dask logs pages of tracebacks for a lost connection
     layout = "{l_bar}{bar}| {n:.1f}/{total} points [{elapsed}]"
     try:
         with (sweep.cluster(args.scheduler) if args.scheduler else sweep.threads(args.jobs)
               as workers,
               output.progress_bar(len(points), "point", desc=label, bar_format=layout) as bar):
             state.run(workers, lambda done: bar.update(min(done, len(points) - 1e-6) - bar.n))
-    except KeyboardInterrupt:
+    except (KeyboardInterrupt, sweep.ClusterLost) as cause:
         finished = sum(counts is not None for counts in state.results)
-        output.note(f"interrupted: {finished} of {len(points)} points were finished")
+        output.note(f"{str(cause) or 'interrupted'}: {finished} of {len(points)} points were finished")
     return state.results
 
 
