@@ -14,7 +14,8 @@ CHUNK = 1 << 13  # codewords: the arrays stay in the cache, and the interpreter'
 
 
 def ours(bits: int, jobs: int) -> float:
-    (point,) = ber.simulate("alamouti", "qpsk", 1, SNR_DB, jobs=jobs, min_errors=bits, max_bits=bits)
+    (point,) = ber.simulate("alamouti", "qpsk", 1, SNR_DB, jobs=jobs,
+                            min_errors=bits, max_bits=bits)
     require(point["bits"] == bits, "every bit is simulated")
     return float(point["ber"])
 

@@ -11,9 +11,9 @@
 #include <stdlib.h>
 
 enum {
-    MAX_SPAN = 4,                   /* symbols that are decided together */
+    MAX_SPAN = 4,                    /* symbols that are decided together */
     MAX_WORDS = 2 << (2 * MAX_SPAN), /* and the values that they can take */
-    BINS_AN_OCTAVE = 256,           /* of squared distance */
+    BINS_AN_OCTAVE = 256,            /* of squared distance */
     LOWEST_OCTAVE = -36,
     N_BINS = 48 * BINS_AN_OCTAVE,
 };
@@ -83,9 +83,9 @@ static void follow_ray(geometry* shape, int sent, const double complex* directio
 /* Ray number `ray` of a sequence that covers the sphere evenly: each symbol's phase and its share
  * of the power step by an irrational amount. */
 static void spread_ray(int ray, int span, double complex* direction) {
-    static const int primes[2 * MAX_SPAN - 1] = {2, 3, 5, 7, 11, 13, 17};
+    static const int primes[2 * MAX_SPAN] = {2, 3, 5, 7, 11, 13, 17, 19};
     double left = 1;
-    for (int s = 0; s < span; s++) {
+    for (int s = 0; s < span && s < MAX_SPAN; s++) {
         const int later = span - 1 - s;
         const double kept =
             later ? pow(fmod((ray + 0.5) * sqrt(primes[2 * s + 1]), 1), 1.0 / later) : 0;
@@ -118,7 +118,8 @@ static double integrate(const geometry* shape, double g, int order) {
     for (int bin = 0; bin <= N_BINS; bin++)
         if (shape->spectrum[bin] != 0) {
             const double squared = exp2((double)bin / BINS_AN_OCTAVE + LOWEST_OCTAVE);
-            ber += shape->spectrum[bin] * negative_binomial(1 / (1 + g * squared), order, shape->span);
+            ber +=
+                shape->spectrum[bin] * negative_binomial(1 / (1 + g * squared), order, shape->span);
         }
     return ber;
 }
@@ -148,13 +149,14 @@ stbc_status stbc_theory_ber(const stbc_code* code, const stbc_alphabet* alphabet
     const int order = code->info.n_tx * n_rx;
     for (size_t i = 0; i < count; i++) {
         const double g = code->info.gain * pow(10, snr_db[i] / 10);
-        ber[i] = shape ? integrate(shape, g, order)
-                       : closed_form(g / alphabet->info.symbol_bits, order);
+        ber[i] =
+            shape ? integrate(shape, g, order) : closed_form(g / alphabet->info.symbol_bits, order);
     }
     free(shape);
     return STBC_OK;
 }
 
 double stbc_snr_over_ebn0_db(const stbc_code* code, const stbc_alphabet* alphabet) {
-    return 10 * log10(stbc_codeword_bits(code, alphabet) / (code->info.n_slots * code->info.energy));
+    return 10 *
+           log10(stbc_codeword_bits(code, alphabet) / (code->info.n_slots * code->info.energy));
 }

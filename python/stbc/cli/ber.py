@@ -16,7 +16,6 @@ COLUMNS = {"code": "", "mod": "", "b5": "", "snr_db": ".2f", "ebn0_db": ".2f", "
            "ci_low": ".3e", "ci_high": ".3e", "theory": ".3e", "bound": ".3e", "errors": "d",
            "bits": "d"}
 GREY = "0.35"
-B5_RULES = ["ml", "paper", "known"]
 
 
 @dataclasses.dataclass
@@ -53,15 +52,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--max-nodes", type=options.integer(0, 2**32 - 1), metavar="N",
                         default=ber.Point.max_nodes, help="the sphere search's budget for a "
                         "codeword; 0 for none (default %(default)s)")
-    parser.add_argument("--b5", type=lambda text: list(map(options.name(B5_RULES), text.split(","))),
-                        default="ml", metavar="LIST",
+    parser.add_argument("--b5", type=lambda text: text.lower().split(","), default="ml",
+                        metavar="LIST",
                         help="how an EI alphabet's extra bit is decided, one curve each: ml (the "
                              "default), paper for the EI paper's literal rule, known")
     parser.add_argument("--min-errors", type=options.integer(1, ber.MAX_COUNT), metavar="N",
                         default=ber.Point.min_errors,
                         help="end a point at this many wrong bits (default %(default)s)")
     parser.add_argument("--max-bits", type=options.integer(1, ber.MAX_COUNT), metavar="N",
-                        help="or at this many bits (default 1e8; 1e7 unless the code is orthogonal)")
+                        help="or at this many bits (default 1e7; 1e8 for an orthogonal code)")
 
 
 def plan(args: argparse.Namespace, mode: curves.Mode, b5: str) -> Curve:
@@ -155,6 +154,7 @@ def run(args: argparse.Namespace) -> int:
                         "searches ran out of nodes; --max-nodes 0 makes them exact")
     columns = {key: form for key, form in COLUMNS.items()
                if any(row[key] not in (None, "ml") for row in rows)}
-    title = f"Uncoded, Rayleigh fading, {'ML' if args.detector == 'auto' else args.detector} detection"
+    detector = "ML" if args.detector == "auto" else args.detector
+    title = f"Uncoded, Rayleigh fading, {detector} detection"
     x_key = "ebn0_db" if args.ebn0 else "snr_db"
     return curves.report(args, rows, len(points), columns, lambda: draw(family, title, x_key))

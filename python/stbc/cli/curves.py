@@ -81,11 +81,13 @@ def simulate(args: argparse.Namespace, points: Sequence[sweep.Point],
     try:
         with (sweep.cluster(args.scheduler) if args.scheduler else sweep.threads(args.jobs)
               as workers,
-              output.progress_bar(len(points), "point", desc=label, bar_format=layout) as bar):
+              output.progress_bar(len(points), "point", desc=label, bar_format=layout,
+                                  miniters=0) as bar):
             state.run(workers, lambda done: bar.update(min(done, len(points) - 1e-6) - bar.n))
     except (KeyboardInterrupt, sweep.ClusterLost) as cause:
         finished = sum(counts is not None for counts in state.results)
-        output.note(f"{str(cause) or 'interrupted'}: {finished} of {len(points)} points were finished")
+        reason = str(cause) or "interrupted"
+        output.note(f"{reason}: {finished} of {len(points)} points were finished")
     return state.results
 
 

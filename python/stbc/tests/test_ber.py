@@ -3,7 +3,6 @@
 
 import math
 
-import numpy as np
 import pytest
 from scipy import integrate, special, stats
 
@@ -103,9 +102,10 @@ def test_the_2x2_reference_rates(code, rate):
 
 
 def test_every_detector_sees_the_same_trials():
-    errors = {name: simulate("golden", "qpsk", 2, 12, 10**9, max_bits=100_000, detector=name)["errors"]
-              for name in stbc.detector_names()}
-    assert errors["auto"] == errors["exhaustive"] == errors["sphere"] < errors["mmse"] < errors["zf"]
+    auto, exhaustive, sphere, mmse, zf = (
+        simulate("golden", "qpsk", 2, 12, 10**9, max_bits=100_000, detector=name)["errors"]
+        for name in stbc.detector_names())
+    assert auto == exhaustive == sphere < mmse < zf
 
 
 @pytest.mark.parametrize("code, mod, snr_db, bits", [
@@ -133,12 +133,13 @@ def test_intervals_count_codewords_and_not_bits():
 def test_the_ends_of_the_snr_range(code, mod):
     noisy, clean = ber.simulate(code, mod, 2, [-300, 300], min_errors=10**9, max_bits=20_000)
     assert noisy["ber"] == pytest.approx(0.5, abs=0.02) and clean["errors"] == 0
-    np.testing.assert_allclose(stbc.theory_ber(code, mod, 2, [-np.inf, np.inf]), [0.5, 0], atol=0.01)
+    assert stbc.theory_ber(code, mod, 2, [-math.inf, math.inf]) == pytest.approx([0.5, 0], 0.02)
 
 
 @pytest.mark.parametrize("settings, reason", [
     ({"n_rx": 0}, "from 1 to 8"), ({"n_rx": 1.5}, "whole number"), ({"snr_db": math.nan}, "-300"),
-    ({"min_errors": 0}, "from 1 to"), ({"max_bits": math.inf}, "from 1 to"), ({"jobs": 0}, "from 1"),
+    ({"min_errors": 0}, "from 1 to"), ({"max_bits": math.inf}, "from 1 to"),
+    ({"jobs": 0}, "from 1 to 1024"),
     ({"detector": "best"}, "auto, exhaustive"), ({"b5": "guess"}, "ml, paper, known"),
     ({"b5": "paper"}, "ei, ei-gray"), ({"b5": "known", "mod": "ei", "detector": "zf"}, "auto")])
 def test_bad_settings_are_refused(settings, reason):

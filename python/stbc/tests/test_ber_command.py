@@ -63,7 +63,7 @@ def test_rules_and_angles_make_their_own_curves():
 def test_a_point_ends_at_max_bits_and_a_cut_search_is_reported():
     (point,) = call_json("ber", "--mod", "ei", "--snr", 90, "--max-bits", 10_001)["points"]
     assert (point["bits"], point["ber"]) == (10_005, 0)
-    assert "ran out of nodes" in call("ber", "--code", "dabba", "--snr", 0, "--max-nodes", 20).stderr
+    assert "ran out of nodes" in call(*"ber --code dabba --snr 0 --max-nodes 20".split()).stderr
 
 
 def test_the_result_depends_on_the_seed_and_not_on_jobs_or_other_points():
@@ -75,7 +75,8 @@ def test_the_result_depends_on_the_seed_and_not_on_jobs_or_other_points():
 
 
 @pytest.mark.parametrize("arguments, reason", [
-    ("--code wrong", ", ".join(stbc.code_names())), ("--mod 32qam", ", ".join(stbc.alphabet_names())),
+    ("--code wrong", ", ".join(stbc.code_names())),
+    ("--mod 32qam", ", ".join(stbc.alphabet_names())),
     ("--detector best", "auto, exhaustive, sphere, mmse, zf"), ("--b5 x", "ml, paper, known"),
     ("--rx 0", "1 to 8"), ("--rx 9", "1 to 8"), ("--jobs 0", "1 to 1024"), ("--snr nan", "dB"),
     ("--snr 10:0:1", "START:STOP:STEP"), ("--snr 1 --ebn0 1", "not allowed with"),
@@ -91,13 +92,13 @@ def test_ber_refuses_before_any_work(tmp_path, monkeypatch, arguments, reason):
 
 
 @pytest.mark.parametrize("endless", [
-    "--snr 0,1,200 --max-bits 1e15",
+    "--snr 0,1,200 --min-errors 1 --max-bits 1e15",
     "--snr 200,100,15 --code quad-abba --mod 64qam --rx 4 --max-nodes 0 --max-bits 6144"])
 def test_a_terminal_shows_progress_and_ctrl_c_keeps_the_finished_points(tmp_path, endless):
     terminal, child_end = pty.openpty()
     fcntl.ioctl(child_end, termios.TIOCSWINSZ, struct.pack("4H", 24, 80, 0, 0))
     with subprocess.Popen(
-            [COMMAND, "ber", *endless.split(), "--jobs", "1", "--json", "--csv", tmp_path / "x.csv"],
+            [COMMAND, "ber", *endless.split(), "--jobs=1", "--json", "--csv", tmp_path / "x.csv"],
             stdout=subprocess.PIPE, stderr=child_end,
             preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)) as process:
         os.close(child_end)
@@ -123,7 +124,8 @@ def cluster():
 def test_a_dask_cluster_gives_the_local_result(cluster):
     own = "ber --code abba --angles 0,0.3 --snr 8".split()
     for arguments in SWEEP, own, "harq --code vblast2 --snr 2 --frames 100".split():
-        assert call_json(*arguments, "--scheduler", cluster.scheduler_address) == call_json(*arguments)
+        remote = call_json(*arguments, "--scheduler", cluster.scheduler_address)
+        assert remote == call_json(*arguments)
 
 
 def test_a_cluster_that_cannot_work_is_refused(cluster, monkeypatch):

@@ -189,8 +189,8 @@ def test_plain_alphabets():
 def test_one_extra_bit_turns_or_shifts_a_whole_codeword(name):
     bits = all_bits(2 * stbc.Code(name).n_symbols + 1)
     plain, extra = qam(bits[:, :-1].reshape(len(bits), -1, 2)), bits[:, -1:]
-    for mod, symbols in (("ei", plain * np.exp(-1j * pi / 4 * extra)),
-                         ("ei-shift", (2 * sqrt(2) * plain + (1 - 2 * extra) * (1 + 1j)) / sqrt(10))):
+    shifted = (2 * sqrt(2) * plain + (1 - 2 * extra) * (1 + 1j)) / sqrt(10)
+    for mod, symbols in ("ei", plain * np.exp(-1j * pi / 4 * extra)), ("ei-shift", shifted):
         np.testing.assert_allclose(stbc.encode(name, mod, bits),
                                    [WRITTEN[name](s)[0] for s in symbols], atol=1e-6)
 
@@ -253,9 +253,9 @@ def test_mutual_information_equals_log_determinants(name, n_rx, lossless):
     grams = np.array([gram(code, h) for h in channels])
     squares = channels.conj().transpose(0, 2, 1) @ channels
     found = stbc.code_information(code, n_rx, 10, 20_000)
-    for key, nats in (
-            ("information", np.linalg.slogdet(np.eye(len(grams[0])) + 10 * grams)[1] / 2 / code.n_slots),
-            ("capacity", np.linalg.slogdet(np.eye(n_rx) + 10 / code.n_tx * squares)[1])):
+    through_code = np.linalg.slogdet(np.eye(2 * code.n_symbols) + 10 * grams)[1] / 2 / code.n_slots
+    direct = np.linalg.slogdet(np.eye(n_rx) + 10 / code.n_tx * squares)[1]
+    for key, nats in ("information", through_code), ("capacity", direct):
         assert abs(found[key] * np.log(2) - nats.mean()) < 4 * nats.std() / sqrt(len(nats))
     assert (found["information"] > 0.9999 * found["capacity"]) == lossless
 
@@ -290,10 +290,11 @@ def test_the_printed_matrices_are_the_ones_that_are_sent(name):
                                    stbc.encode(code, "64qam", bits, round)[0], atol=3e-3)
 
 
-def test_a_description_says_when_its_search_was_partial():
-    assert re.search(r"Least rank +4 of 4 \(complete", call("codes", "ABBA").stdout)
-    assert re.search(r"Least rank +2 of 4 \(complete", call("codes", "abba", "--angles", "0,0").stdout)
-    assert re.search(r"Least rank +2 of 4 \(partial", call("codes", "dabba", "--budget", 1e5).stdout)
+@pytest.mark.parametrize("arguments, rank", [
+    ("ABBA", "4 of 4 (complete"), ("abba --angles 0,0", "2 of 4 (complete"),
+    ("dabba --budget 1e5", "2 of 4 (partial")])
+def test_a_description_says_when_its_search_was_partial(arguments, rank):
+    assert f"Least rank {rank}" in " ".join(call("codes", *arguments.split()).stdout.split())
 
 
 @pytest.mark.parametrize("arguments, reason", [

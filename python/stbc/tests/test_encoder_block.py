@@ -43,7 +43,8 @@ def test_spare_antennas_are_silent_and_the_round_can_change():
     bits, encoder = random_bits(80), stbc.encoder("golden", "qpsk", max_tx=4)
     encoder.set_round(1)
     streams, _ = run(encoder, bits)
-    np.testing.assert_array_equal(streams[:, :2], stbc.encode("golden", "qpsk", bits, 1).reshape(-1, 2))
+    expected = stbc.encode("golden", "qpsk", bits, 1).reshape(-1, 2)
+    np.testing.assert_array_equal(streams[:, :2], expected)
     assert streams.shape[1] == 4 and not streams[:, 2:].any()
 
 
@@ -65,7 +66,8 @@ def test_bursts_are_filled_described_and_sent_in_their_own_round(limit):
 
 @pytest.mark.parametrize("settings, reason", [
     ({"code": "wrong"}, "siso, alamouti"), ({"mod": "wrong"}, "bpsk, qpsk"),
-    ({"round": 16}, "0 to 15"), ({"round": -1}, "0 to 15"), ({"code": "dabba", "max_tx": 2}, "4 to 8")])
+    ({"round": 16}, "0 to 15"), ({"round": -1}, "0 to 15"),
+    ({"code": "dabba", "max_tx": 2}, "4 to 8")])
 def test_bad_settings_are_refused(settings, reason):
     with pytest.raises(ValueError, match=reason):
         stbc.encoder(**settings)

@@ -117,8 +117,9 @@ def test_a_constellation_gives_the_points_of_gnu_radios_modulator(constellation)
 
 def test_a_constellation_that_cannot_serve_is_refused():
     for symbol_map, dimensions, reason in ([], 2, "dimensionality"), ([0, 1, 2, 4], 1, "0 to 3"):
+        constellation = digital.constellation_calcdist([1, -1, 1j, -1j], symbol_map, 1, dimensions)
         with pytest.raises(ValueError, match=reason):
-            stbc.Alphabet(digital.constellation_calcdist([1, -1, 1j, -1j], symbol_map, 1, dimensions))
+            stbc.Alphabet(constellation)
 
 
 def test_files_give_the_curve_of_the_same_code_by_name(tmp_path):
@@ -188,7 +189,8 @@ def test_companion_builds_a_flowgraph_around_a_code_variable(
 
 
 @pytest.mark.parametrize("variable, reason", [
-    ({"code": "'wrong'"}, "quad-abba"), ({"code": "'abba'", "angles": "[1, 2, 3]"}, "takes 2 angles"),
+    ({"code": "'wrong'"}, "quad-abba"),
+    ({"code": "'abba'", "angles": "[1, 2, 3]"}, "takes 2 angles"),
     ({"source": "basis", "basis": "[[[1]], [[2]]]"}, "not uniquely decodable"),
     ({"source": "file", "path": "missing.npy"}, "No such file")])
 def test_companion_gives_the_reason_for_a_bad_code(variable, reason):
