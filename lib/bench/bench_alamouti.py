@@ -9,7 +9,7 @@ from gnuradio import blocks, gr, stbc
 from harness import Row, Side, require
 
 H = (0.8 + 0.3j, -0.2 + 0.9j)
-BUFFER = 1 << 15  # items, as our blocks have
+BUFFER = 1 << 16  # items, as our blocks have
 SIZE = gr.sizeof_gr_complex
 
 Wiring = Callable[[gr.top_block, Any], Any]

@@ -14,7 +14,7 @@ namespace gr::stbc {
 namespace {
 
 constexpr double LONGEST_BURST = 1e15;   // items; rescaled, it still fits a long
-constexpr size_t BUFFER_BYTES = 1 << 18; // with the default 64 KiB, the scheduler costs the most
+constexpr size_t BUFFER_BYTES = 1 << 19; // with the default 64 KiB, the scheduler costs the most
 
 size_t divide_up(size_t a, size_t b) {
     return (a + b - 1) / b;

@@ -166,7 +166,12 @@ static bool agree(const stbc_orthogonal_kernels* variant, const trial* t) {
     }
     bool same = plain.verdict == vector.verdict && !memcmp(plain.bytes, vector.bytes, ROOM);
     for (size_t k = 0; k < 2; k++) {
+        const unsigned char* bytes[] = {(const unsigned char*)plain.floats[k],
+                                        (const unsigned char*)vector.floats[k]};
         for (size_t i = 0; i < 2 * (size_t)ROOM; i++) {
+            if (memcmp(bytes[0] + 4 * i, bytes[1] + 4 * i, 4) == 0) {
+                continue; /* emulated arithmetic is slow */
+            }
             const float a = plain.floats[k][i];
             const bool untouched = a > 0 && a < 1e-30F;
             same &= fabsf(a - vector.floats[k][i]) <= (untouched ? 0 : 2e-5F * (1 + fabsf(a)));

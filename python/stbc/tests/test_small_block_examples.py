@@ -21,7 +21,7 @@ def displayed_ber(graph, bits_a_codeword):
 
 @pytest.mark.parametrize("snr_db, antenna_1, expected", [(15, 1, 2.46e-3), (10, 1, 1.70e-2),
                                                          (20, 0, 9.71e-3)])
-def test_the_alamouti_example_follows_the_theory_that_it_shows(tmp_path, snr_db, antenna_1, expected):
+def test_the_alamouti_example_follows_its_theory_label(tmp_path, snr_db, antenna_1, expected):
     graph = example("alamouti_loopback", tmp_path)()
     graph.set_snr_db(snr_db)
     graph.set_antenna_1(antenna_1)

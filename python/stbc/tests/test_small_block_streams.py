@@ -63,7 +63,8 @@ def test_chunks_change_nothing_and_each_tag_comes_once_a_port(make, inputs, outp
     whole = [tap.data for tap in through(make(), *data)]
     for settings in ({}, {"limit": 1}, {"limit": 13}, {"trickle": True},
                      {"trickle": True, "limit": 7}):
-        for tap, expected, size in zip(through(make(), *data, tags=tags, **settings), whole, outputs):
+        taps = through(make(), *data, tags=tags, **settings)
+        for tap, expected, size in zip(taps, whole, outputs):
             assert len(expected) == 300 * size
             assert tap.data.tobytes() == expected.tobytes(), settings
             assert sorted(tap.tags()) == sorted((c * size, key, value) for c, key, value in marks)

@@ -90,7 +90,8 @@ def test_a_constellation_object_serves_as_the_alphabet():
     symbols, = through(stbc.mapper(constellation), words)
     points = np.array(constellation.points())
     np.testing.assert_allclose(symbols.data, points / np.sqrt(np.mean(abs(points) ** 2)), atol=1e-6)
-    assert np.array_equal(through(stbc.decoupled_slicer(constellation), symbols.data)[0].data, words)
+    bits, = through(stbc.decoupled_slicer(constellation), symbols.data)
+    assert np.array_equal(bits.data, words)
 
 
 def test_the_alamouti_encoder_sends_the_written_out_matrix():
@@ -102,7 +103,8 @@ def test_the_alamouti_encoder_sends_the_written_out_matrix():
 @pytest.mark.parametrize("mod", EI)
 def test_the_ei_encoder_sends_the_32_written_out_codewords(mod):
     words, pairs = ei_codebook(mod)
-    for tap, expected in zip(through(stbc.ei_alamouti_encoder(mod), words.ravel()), alamouti(pairs)):
+    taps = through(stbc.ei_alamouti_encoder(mod), words.ravel())
+    for tap, expected in zip(taps, alamouti(pairs)):
         np.testing.assert_allclose(tap.data, expected, atol=1e-6)
 
 
