@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: GPL-3.0-or-later */
 /* The throughput simulator: frames take the path of stbc/packet.h through Rayleigh fading, and are
- * sent again until they decode. The receiver knows the channel, and feedback is instant and right. */
+ * sent again until they decode. The receiver knows the channel, and feedback is instant and right.
+ */
 #ifndef STBC_HARQ_H
 #define STBC_HARQ_H
 
@@ -31,9 +32,9 @@ typedef struct {
 
 /* In bit/s/Hz. With p[l] the share of frames first decoded in round l = 1, 2, ...: */
 typedef struct {
-    double peak;       /* bits a slot times the nominal FEC rate */
-    double throughput; /* peak x sum of p[l] / l: eq. (10) of the matrix modulation paper */
-    double goodput;    /* peak x frames decoded / rounds sent: what a running link delivers */
+    double peak;             /* bits a slot times the nominal FEC rate */
+    double throughput;       /* peak x sum of p[l] / l: eq. (10) of the matrix modulation paper */
+    double goodput;          /* peak x frames decoded / rounds sent: what a running link delivers */
     double throughput_error; /* the standard error of `throughput` */
 } stbc_harq_rates;
 
@@ -46,7 +47,8 @@ STBC_API void stbc_harq_destroy(stbc_harq* harq);
 /* Adds the outcomes of frames `first` to first + n_frames - 1 to `counts`. A frame's payload, fades
  * and noise depend on the seed and its number alone, so a run may be split in any way. A frame that
  * passes its CRC with a wrong payload is lost. */
-STBC_API void stbc_harq_execute(stbc_harq* harq, uint64_t first, uint64_t n_frames, stbc_harq_counts* counts);
+STBC_API void stbc_harq_execute(stbc_harq* harq, uint64_t first, uint64_t n_frames,
+                                stbc_harq_counts* counts);
 
 /* The rates for these counts; all but the peak are 0 if there are no frames. */
 STBC_API stbc_harq_rates stbc_harq_summarise(const stbc_harq* harq, const stbc_harq_counts* counts);

@@ -9,7 +9,8 @@ enum { HEADER = 10, BUFFERS = 3, MAX_TX = 4, MAX_PIECE = 256, MAX_STEPS = 8 };
 
 /* Sends one round as `step` says, with the bytes of `damage` over the start of each piece. */
 static void send_round(stbc_packet_sender* sender, stbc_packet_receiver* receiver,
-                       const stbc_packet_format* format, const uint8_t* step, const uint8_t* damage) {
+                       const stbc_packet_format* format, const uint8_t* step,
+                       const uint8_t* damage) {
     static const uint8_t zeros[STBC_MAX_BYTES];
     const size_t slots = stbc_packet_sender_load(sender, format, zeros, NULL);
     if (!stbc_packet_receiver_begin(receiver, step[5] % (BUFFERS + 1), format, step[6], NULL))
@@ -26,7 +27,8 @@ static void send_round(stbc_packet_sender* sender, stbc_packet_receiver* receive
         void* const targets[] = {x[0], csi, &noise_var};
         if (step[9] % 4 < 3)
             memcpy(targets[step[9] % 4], damage, sizeof(float));
-        stbc_packet_receiver_add(receiver, (const stbc_cf* const*)antennas, &csi[0][0][0], noise_var, n);
+        stbc_packet_receiver_add(receiver, (const stbc_cf* const*)antennas, &csi[0][0][0],
+                                 noise_var, n);
     }
     const uint8_t* payload = NULL;
     if (stbc_packet_receiver_finish(receiver, &payload) == STBC_PACKET_DECODED &&
@@ -49,8 +51,10 @@ int LLVMFuzzerTestOneInput(const uint8_t* data, size_t size) {
         const char* code_name = stbc_code_name(step[0] % 32);
         stbc_code* code = stbc_code_create(code_name ? code_name : "alamouti", NULL);
         stbc_alphabet* alphabet = stbc_alphabet_create(stbc_alphabet_name(step[1] % 8), NULL);
-        const stbc_burst burst = {.fec = (stbc_fec)(step[2] % 7), .arq = (stbc_arq)(step[2] / 7 % 4),
-                                  .bytes = (uint16_t)(step[3] + (step[4] & 0x80 ? 600 : 0)), .sequence = step[4] % 2};
+        const stbc_burst burst = {.fec = (stbc_fec)(step[2] % 7),
+                                  .arq = (stbc_arq)(step[2] / 7 % 4),
+                                  .bytes = (uint16_t)(step[3] + (step[4] & 0x80 ? 600 : 0)),
+                                  .sequence = step[4] % 2};
         const stbc_packet_format format = stbc_packet_format_of(&burst, code, alphabet);
         send_round(sender, receiver, &format, step, step + HEADER);
         stbc_code_destroy(code);

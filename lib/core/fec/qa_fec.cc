@@ -69,7 +69,7 @@ class qa_fec : public CppUnit::TestFixture {
     bytes decode(const stbc_fec_frame& frame, const std::vector<float>& llr) {
         bytes payload((frame.bits + 7) / 8);
         return stbc_fec_decode(d_codec.get(), &frame, llr.data(), payload.data()) ? payload
-                                                                                 : bytes{};
+                                                                                  : bytes{};
     }
 
     void crc_equals_long_division() {

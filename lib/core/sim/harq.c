@@ -10,8 +10,9 @@
 #include <stdlib.h>
 #include <string.h>
 
-enum { CHUNK = 256 };                  /* slots that cross the channel at a time */
-#define PAYLOAD_STREAM 0x7061796C6F6164 /* keeps payloads apart from the channel's random streams */
+enum { CHUNK = 256 };                   /* slots that cross the channel at a time */
+#define PAYLOAD_STREAM 0x7061796C6F6164 /* keeps payloads apart from the channel's random streams  \
+                                         */
 
 struct stbc_harq {
     stbc_packet_format format;
@@ -27,8 +28,13 @@ struct stbc_harq {
 };
 
 stbc_harq_config stbc_harq_defaults(void) {
-    stbc_harq_config config = {.fec = STBC_FEC_4_5, .arq = STBC_ARQ_STAR, .max_rounds = 4, .frame_bits = 378,
-                               .snr_db = 4, .round_correlation = 1, .receiver = stbc_packet_receiver_defaults()};
+    stbc_harq_config config = {.fec = STBC_FEC_4_5,
+                               .arq = STBC_ARQ_STAR,
+                               .max_rounds = 4,
+                               .frame_bits = 378,
+                               .snr_db = 4,
+                               .round_correlation = 1,
+                               .receiver = stbc_packet_receiver_defaults()};
     config.receiver.n_rx = 2;
     return config;
 }
@@ -38,7 +44,8 @@ static bool create_link(stbc_harq* harq, const stbc_harq_config* config, stbc_er
     receiver.max_tx = (unsigned)stbc_code_get_info(config->code)->n_tx;
     receiver.buffers = 1;
     harq->receiver = stbc_packet_receiver_create(&receiver, error);
-    /* A first begin finds any setting that this format cannot work with, and allocates the buffer. */
+    /* A first begin finds any setting that this format cannot work with, and allocates the buffer.
+     */
     if (!harq->receiver || !stbc_packet_receiver_begin(harq->receiver, 0, &harq->format, 0, error))
         return false;
     stbc_channel_config channel = stbc_channel_defaults(receiver.max_tx, receiver.n_rx);
@@ -48,15 +55,20 @@ static bool create_link(stbc_harq* harq, const stbc_harq_config* config, stbc_er
     channel.isa = receiver.isa;
     harq->channel = stbc_channel_create(&channel, error);
     harq->sender = stbc_packet_sender_create(error);
-    return harq->channel && harq->sender && stbc_random_init(&harq->random, config->seed, receiver.isa, error) == STBC_OK;
+    return harq->channel && harq->sender &&
+           stbc_random_init(&harq->random, config->seed, receiver.isa, error) == STBC_OK;
 }
 
 stbc_harq* stbc_harq_create(const stbc_harq_config* config, stbc_error* error) {
-    const stbc_packet_format format = {.code = config->code, .alphabet = config->alphabet, .arq = config->arq,
-                                       .frame = {.fec = config->fec, .bits = config->frame_bits - STBC_FEC_CRC_BITS}};
+    const stbc_packet_format format = {
+        .code = config->code,
+        .alphabet = config->alphabet,
+        .arq = config->arq,
+        .frame = {.fec = config->fec, .bits = config->frame_bits - STBC_FEC_CRC_BITS}};
     if (!stbc_in_range("frame_bits", (double)config->frame_bits, 8 + STBC_FEC_CRC_BITS,
                        8 * STBC_MAX_BYTES + STBC_FEC_CRC_BITS, error) ||
-        !stbc_in_range("max_rounds", config->max_rounds, 1, STBC_MAX_ROUNDS, error) || !stbc_packet_slots(&format, error))
+        !stbc_in_range("max_rounds", config->max_rounds, 1, STBC_MAX_ROUNDS, error) ||
+        !stbc_packet_slots(&format, error))
         return NULL;
     stbc_harq* harq = stbc_allocate(1, sizeof *harq, error);
     if (!harq)
@@ -122,14 +134,16 @@ static void send_frame(stbc_harq* harq, uint64_t frame, stbc_harq_counts* counts
     ++*outcome;
 }
 
-void stbc_harq_execute(stbc_harq* harq, uint64_t first, uint64_t n_frames, stbc_harq_counts* counts) {
+void stbc_harq_execute(stbc_harq* harq, uint64_t first, uint64_t n_frames,
+                       stbc_harq_counts* counts) {
     for (uint64_t i = 0; i < n_frames; i++)
         send_frame(harq, first + i, counts);
 }
 
 stbc_harq_rates stbc_harq_summarise(const stbc_harq* harq, const stbc_harq_counts* counts) {
     const stbc_packet_format* format = &harq->format;
-    const double peak = stbc_fec_rate(format->frame.fec) * stbc_codeword_bits(format->code, format->alphabet) /
+    const double peak = stbc_fec_rate(format->frame.fec) *
+                        stbc_codeword_bits(format->code, format->alphabet) /
                         stbc_code_get_info(format->code)->n_slots;
     double decoded = 0;
     double rounds_sent = (double)counts->lost * harq->rounds;
@@ -145,6 +159,9 @@ stbc_harq_rates stbc_harq_summarise(const stbc_harq* harq, const stbc_harq_count
     const double frames = decoded + (double)counts->lost;
     if (frames == 0)
         return (stbc_harq_rates){.peak = peak};
-    return (stbc_harq_rates){.peak = peak, .throughput = peak * sum / frames, .goodput = peak * decoded / rounds_sent,
-                             .throughput_error = peak * sqrt(fmax(squares - sum * sum / frames, 0)) / frames};
+    return (stbc_harq_rates){.peak = peak,
+                             .throughput = peak * sum / frames,
+                             .goodput = peak * decoded / rounds_sent,
+                             .throughput_error =
+                                 peak * sqrt(fmax(squares - sum * sum / frames, 0)) / frames};
 }
