@@ -15,6 +15,7 @@ class qa_turbo : public CppUnit::TestFixture {
     CPPUNIT_TEST_SUITE(qa_turbo);
     CPPUNIT_TEST(windows_are_within_a_tenth_of_a_db_of_whole_frames);
     CPPUNIT_TEST(instruction_sets_agree);
+    CPPUNIT_TEST(a_decoder_keeps_nothing_from_earlier_frames);
     CPPUNIT_TEST(any_scale_and_broken_llrs_decode);
     CPPUNIT_TEST(an_accepted_frame_is_final);
     CPPUNIT_TEST(bad_settings_are_refused);
@@ -42,6 +43,18 @@ class qa_turbo : public CppUnit::TestFixture {
                 CPPUNIT_ASSERT(frames.decode(true, isa) == frames.decode(true, STBC_ISA_GENERIC));
             }
         }
+    }
+
+    void a_decoder_keeps_nothing_from_earlier_frames() {
+        const auto turbo = make_turbo(true);
+        for (const size_t bits : {378, 40, 2001, 378})
+            for (const size_t count : {1, 9, 2, 17}) {
+                const noisy_frames frames(bits, bits / 4, count, 0, unsigned(count));
+                std::vector<uint8_t> decisions(frames.sent.size());
+                stbc_turbo_decode(turbo.get(), bits, count, frames.llr.data(), decisions.data(),
+                                  nullptr, nullptr);
+                CPPUNIT_ASSERT(decisions == frames.decode(true));
+            }
     }
 
     void any_scale_and_broken_llrs_decode() {

@@ -7,8 +7,8 @@
 #include <stdlib.h>
 #include <string.h>
 
-#define LUCK                                                                                       \
-    20 /* bits: a short block often decodes with this much less information than it holds */
+/* A short block often decodes on this many bits less information than it holds. */
+#define LUCK 20
 
 enum { SCHEMES = 8, GROUP_SLOTS = STBC_SCHEME_GROUP * STBC_MAX_SLOTS };
 
@@ -282,7 +282,7 @@ void stbc_packet_receiver_add(stbc_packet_receiver* receiver, const stbc_cf* con
     n_slots = stbc_min(n_slots, state->shape.slots -
                                     state->codewords * state->shape.codeword_slots - state->staged);
     for (size_t done = 0; done < n_slots;) {
-        const stbc_cf* next[STBC_MAX_RX];
+        const stbc_cf* next[STBC_MAX_RX] = {NULL};
         for (size_t r = 0; r < n_rx; r++)
             next[r] = y[r] + done;
         done += add_piece(receiver, next, csi + done * receiver->config.max_tx * n_rx, noise_var,

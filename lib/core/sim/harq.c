@@ -10,9 +10,10 @@
 #include <stdlib.h>
 #include <string.h>
 
-enum { CHUNK = 256 };                   /* slots that cross the channel at a time */
-#define PAYLOAD_STREAM 0x7061796C6F6164 /* keeps payloads apart from the channel's random streams  \
-                                         */
+enum { CHUNK = 256 }; /* slots that cross the channel at a time */
+
+/* Keeps payloads apart from the channel's random streams. */
+#define PAYLOAD_STREAM 0x7061796C6F6164
 
 struct stbc_harq {
     stbc_packet_format format;

@@ -55,8 +55,8 @@ private:
     alphabet alphabet_;
 };
 
-py::array harq_frames(py::handle point, uint64_t first, py::ssize_t count,
-                      const py::bytearray& stop) {
+py::array_t<int64_t> harq_frames(py::handle point, uint64_t first, py::ssize_t count,
+                                 const py::bytearray& stop) {
     char* flag = PyByteArray_AsString(stop.ptr());
     const simulation link(point, flag);
     py::array_t<int64_t> rows({count, n_counts});
@@ -70,7 +70,7 @@ py::array harq_frames(py::handle point, uint64_t first, py::ssize_t count,
             std::memcpy(out + i * n_counts, &counts, sizeof counts);
         }
     }
-    return std::move(rows);
+    return rows;
 }
 
 py::dict harq_summary(py::handle point, const std::array<uint64_t, n_counts>& totals) {
@@ -105,14 +105,14 @@ struct fec_frame {
     py::ssize_t coded_bits;
 };
 
-py::array fec_encode(const py::bytes& payload, const std::string& fec, uint16_t transfer,
-                     uint16_t sequence) {
+py::array_t<uint8_t> fec_encode(const py::bytes& payload, const std::string& fec, uint16_t transfer,
+                                uint16_t sequence) {
     const std::string data = payload;
     const fec_frame sent(fec, data.size(), transfer, sequence);
     py::array_t<uint8_t> bits(sent.coded_bits);
     check(stbc_fec_encode, fec_frame::codec().get(), &sent.frame,
           reinterpret_cast<const uint8_t*>(data.data()), bits.mutable_data());
-    return std::move(bits);
+    return bits;
 }
 
 py::object fec_decode(const py::array_t<float, py::array::c_style | py::array::forcecast>& llr,
