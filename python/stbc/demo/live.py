@@ -3,6 +3,7 @@
 
 import contextlib
 import importlib.util
+import io
 import json
 import os
 import re
@@ -28,10 +29,10 @@ def _place(name: str) -> Path:
 
 def _companion(example: Path) -> Any:
     """Companion's core with only the blocks that `example` uses: loading all takes seconds."""
+    from gnuradio.grc.core.platform import Platform  # first, or its imports go round in a circle
     from gnuradio.grc.core.io import yaml
-    from gnuradio.grc.core.platform import Platform
-    platform = Platform(version=gr.version(), prefs=gr.prefs(), version_parts=(
-        gr.major_version(), gr.api_version(), gr.minor_version()))
+    platform = Platform(version=gr.version(), prefs=gr.prefs(), install_prefix=gr.prefix(),
+                        version_parts=(gr.major_version(), gr.api_version(), gr.minor_version()))
     used = re.findall(r"^  id: (\w+)", example.read_text("utf-8"), re.M)
     wanted = {"options", "stream", "message", *used}
     for directory in (_place("blocks"), *platform.config.block_paths):
@@ -87,7 +88,8 @@ def application() -> Any:
 @contextlib.contextmanager
 def window(pixels: Pixels, snr_db: float, seed: int) -> Iterator[Any]:
     """The flowgraph, running and shown. There must be an application()."""
-    module = _generate()
+    with contextlib.redirect_stdout(io.StringIO()):  # Companion's chatter would spoil --json
+        module = _generate()
     graph = module.live_demo(picture=pixels, first_snr=snr_db, seed=seed)
     module.snippets_main_after_init(graph)
     graph.start()

@@ -72,8 +72,8 @@ def run_until(graph, condition=lambda: False, seconds=120):
 def companion():
     """Companion's core, with every block loaded."""
     from gnuradio.grc.core.platform import Platform
-    platform = Platform(version=gr.version(), prefs=gr.prefs(), version_parts=(
-        gr.major_version(), gr.api_version(), gr.minor_version()))
+    platform = Platform(version=gr.version(), prefs=gr.prefs(), install_prefix=gr.prefix(),
+                        version_parts=(gr.major_version(), gr.api_version(), gr.minor_version()))
     platform.build_library()
     return platform
 
