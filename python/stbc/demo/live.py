@@ -3,6 +3,7 @@
 
 import contextlib
 import importlib.util
+import inspect
 import io
 import json
 import os
@@ -27,12 +28,19 @@ def _place(name: str) -> Path:
     return package / str(json.loads((package / "places.json").read_text("utf-8"))[name])
 
 
+def empty_companion() -> Any:
+    """Companion's core, with no blocks loaded."""
+    from gnuradio.grc.core.platform import Platform
+    wants_prefix = "install_prefix" in inspect.signature(Platform.Config).parameters  # newer 3.10s
+    return Platform(version=gr.version(), prefs=gr.prefs(),
+                    version_parts=(gr.major_version(), gr.api_version(), gr.minor_version()),
+                    **({"install_prefix": gr.prefix()} if wants_prefix else {}))
+
+
 def _companion(example: Path) -> Any:
     """Companion's core with only the blocks that `example` uses: loading all takes seconds."""
-    from gnuradio.grc.core.platform import Platform  # first, or its imports go round in a circle
-    from gnuradio.grc.core.io import yaml
-    platform = Platform(version=gr.version(), prefs=gr.prefs(), install_prefix=gr.prefix(),
-                        version_parts=(gr.major_version(), gr.api_version(), gr.minor_version()))
+    platform = empty_companion()
+    from gnuradio.grc.core.io import yaml  # not before, or its imports go round in a circle
     used = re.findall(r"^  id: (\w+)", example.read_text("utf-8"), re.M)
     wanted = {"options", "stream", "message", *used}
     for directory in (_place("blocks"), *platform.config.block_paths):

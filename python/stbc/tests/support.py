@@ -11,9 +11,10 @@ import subprocess
 import time
 from pathlib import Path
 
-from gnuradio import gr, stbc
+from gnuradio import stbc
 from gnuradio.stbc import flowgraph
 from gnuradio.stbc.cli.main import execute
+from gnuradio.stbc.demo.live import empty_companion
 
 ROOT = Path(__file__).resolve().parents[3]
 BUILD = Path(stbc.stbc_python.__file__).parents[3]
@@ -71,9 +72,7 @@ def run_until(graph, condition=lambda: False, seconds=120):
 @functools.cache
 def companion():
     """Companion's core, with every block loaded."""
-    from gnuradio.grc.core.platform import Platform
-    platform = Platform(version=gr.version(), prefs=gr.prefs(), install_prefix=gr.prefix(),
-                        version_parts=(gr.major_version(), gr.api_version(), gr.minor_version()))
+    platform = empty_companion()
     platform.build_library()
     return platform
 
