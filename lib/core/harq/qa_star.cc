@@ -24,8 +24,8 @@ CPPUNIT_TEST_FIXTURE(star, feedback_has_these_bytes) {
     bytes wire(STBC_FEEDBACK_BYTES);
     stbc_feedback_pack(&feedback, wire.data());
     // The last four are from Python's zlib.crc32.
-    CPPUNIT_ASSERT(wire == bytes({1, 0x12, 0x34, 0x56, 0x78, 64, 1, 2, 3, 4, 5, 6, 7, 8, 0x9A, 0xBC,
-                                  0x8F, 0x28, 0xF2, 0x3A, 0x27}));
+    CPPUNIT_ASSERT(wire == bytes({1, 0x12, 0x34, 0x56, 0x78, 64,   1,    2,    3,    4,   5,
+                                  6, 7,    8,    0x9A, 0xBC, 0x8F, 0x28, 0xF2, 0x3A, 0x27}));
     stbc_feedback read{};
     CPPUNIT_ASSERT_EQUAL(STBC_OK, stbc_feedback_unpack(wire.data(), wire.size(), &read, nullptr));
     CPPUNIT_ASSERT(read.decoded == feedback.decoded && read.round == 15 && read.notice);

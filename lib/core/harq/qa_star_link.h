@@ -159,7 +159,9 @@ public:
     }
 
     /// The events since the last call, as "sender's | receiver's".
-    std::string events() { return std::exchange(d_settled, "") + "|" + std::exchange(d_received, ""); }
+    std::string events() {
+        return std::exchange(d_settled, "") + "|" + std::exchange(d_received, "");
+    }
 
 private:
     void note(const stbc_sender_event& event) {

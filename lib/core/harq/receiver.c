@@ -150,7 +150,8 @@ static size_t find_buffer(stbc_receiver* receiver) {
     return empty;
 }
 
-/* If that leaves no buffer free, the newest packet loses its own: all others wait for the oldest. */
+/* If that leaves no buffer free, the newest packet loses its own: all others wait for the oldest.
+ */
 static void keep_evidence(stbc_receiver* receiver) {
     const reception* current = &receiver->current;
     buffer_use* newest = &receiver->buffers[current->buffer];

@@ -14,6 +14,7 @@ from . import options, output, transfer
 
 MODEM_ANTENNAS = 4
 MAX_SNR_DB = 200  # of the channel blocks; float samples could not show less noise
+BUFFER = 32768  # items; a usual burst then passes each block in one piece
 
 # Threads decide the order in which bursts leave. These keep a burst's fate apart from that order.
 LEAD_IN = 384  # zeros before a burst, so that the deframer does not look into the one before
@@ -119,12 +120,16 @@ class Link(gr.top_block):  # type: ignore[misc]
             self.join(n_tx, controller, channel)
             self.join(n_rx + 1, channel, receiver)
         self.connect(channel, self.clock)
-        for source, port, target in ((receiver, "feedback", controller),
+        for port in range(n_tx):
+            controller.set_min_output_buffer(port, BUFFER)
+        for port in range(n_rx):
+            channel.set_min_output_buffer(port, BUFFER)
+        for source, name, target in ((receiver, "feedback", controller),
                                      (receiver, "answered", self.clock),
                                      (controller, "waiting", self.clock),
                                      (self.clock, "time", controller),
                                      (self.clock, "sent", controller)):
-            self.msg_connect(source, port, target, port)
+            self.msg_connect(source, name, target, name)
 
     def join(self, ports: int, *blocks: Any) -> None:
         for port in range(ports):

@@ -103,7 +103,7 @@ def test_what_cannot_be_sent_is_refused_with_the_reason():
            pdu(b"x", code="nonesuch"), pdu(b"x", code="dabba"), pdu(b"x", fec="9/10")]
     link = Live(stbc.star_controller(queue=2, max_bytes=10)).send([*bad, b"1", b"2", b"3"])
     reasons = [status["reason"] for status in link.settled.events("refused")]
-    words = ["PDU of bytes", "PDU of bytes", "1 to 10", "1 to 10", "golden", "max_tx", "4/5", "full"]
+    words = [*["PDU of bytes"] * 2, "1 to 10", "1 to 10", "golden", "max_tx", "4/5", "full"]
     assert len(reasons) == len(words) and all(map(str.__contains__, reasons, words)), reasons
     assert link.delivered.data() == [b"1", b"2"]
     assert link.settled.values()[-1]["refused"] == 8
