@@ -23,7 +23,8 @@ typedef struct {
 /* Examines at most `budget` differences, 1,000 or more; each takes under a microsecond for four
  * antennas. Small differences in few symbols come first, and groups are searched apart. */
 STBC_API stbc_status stbc_code_distance(const stbc_code* code, const stbc_alphabet* alphabet,
-                                        uint64_t budget, stbc_distance* distance, stbc_error* error);
+                                        uint64_t budget, stbc_distance* distance,
+                                        stbc_error* error);
 
 /* Means over independent Rayleigh channels, in bits a slot. */
 typedef struct {

@@ -52,11 +52,18 @@ def side(simulate: Callable[[int], float], bits: int, clock: Callable[[], float]
     return run
 
 
-def on(jobs: int, clock: Callable[[], float]) -> Side:
-    return side(lambda bits: ours(bits, jobs), 1 << 27, clock)
+def on(jobs: int, bits: int, clock: Callable[[], float]) -> Side:
+    return side(lambda count: ours(count, jobs), bits, clock)
 
 
-ROWS = [Row("ber", "Mbit/s", "the same in vectorised NumPy", 10,
-            lambda: (on(1, time.process_time), side(with_numpy, 1 << 23, time.process_time))),
+def against_numpy() -> tuple[Side, Side]:
+    return on(1, 1 << 26, time.process_time), side(with_numpy, 1 << 22, time.process_time)
+
+
+def against_one_core() -> tuple[Side, Side]:
+    return on(2, 1 << 28, time.perf_counter), on(1, 1 << 27, time.perf_counter)
+
+
+ROWS = [Row("ber", "Mbit/s", "the same in vectorised NumPy", 10, against_numpy, rounds=7),
         Row("ber-two-cores", "Mbit/s", "ours on one core; both by the wall clock", 1.8,
-            lambda: (on(2, time.perf_counter), on(1, time.perf_counter)), one_core=False)]
+            against_one_core, one_core=False)]

@@ -36,10 +36,11 @@ private:
 } // namespace
 
 encoder::sptr encoder::make(const code& code, const alphabet& mod, int round, int max_tx) {
-    const int n_outputs = max_tx ? in_range("max_tx", max_tx, code.n_tx(), STBC_MAX_TX) : code.n_tx();
-    auto block = gnuradio::make_block_sptr<encoder_impl>(
-        codeword_format{codeword_format::ENCODES, code, mod, ports().add<uint8_t>(mod.codeword_bits(code)),
-                        ports().add<stbc_cf>(code.n_slots(), n_outputs)});
+    const int n_outputs =
+        max_tx ? in_range("max_tx", max_tx, code.n_tx(), STBC_MAX_TX) : code.n_tx();
+    auto block = gnuradio::make_block_sptr<encoder_impl>(codeword_format{
+        codeword_format::ENCODES, code, mod, ports().add<uint8_t>(mod.codeword_bits(code)),
+        ports().add<stbc_cf>(code.n_slots(), n_outputs)});
     block->set_round(round);
     return block;
 }

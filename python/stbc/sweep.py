@@ -44,7 +44,7 @@ class Point(Protocol):
 
 class Workers(NamedTuple):
     submit: Callable[..., concurrent.futures.Future[Any]]
-    count: int
+    size: int
     task_seconds: float  # long enough to hide the cost of handing out a task
 
 
@@ -62,14 +62,14 @@ class _Tally:
 
     def next_count(self, workers: Workers) -> int:
         """The size of the next task; 0 if what is under way should be enough."""
-        if self.share >= 1 or len(self.waiting) >= MAX_PIECES_AHEAD * workers.count:
+        if self.share >= 1 or len(self.waiting) >= MAX_PIECES_AHEAD * workers.size:
             return 0
         expected = math.ceil(self.summed / self.share) if self.share else 1
         wanted = min(max(expected, self.summed + 1), 16 * self.summed + 1, self.point.n_batches)
         # Tasks shrink towards the end, so that the workers finish together.
         whole = 1 + int(self.rate * workers.task_seconds)
         left = max(0, wanted - self.asked)
-        return min(left, max(left // workers.count, 1 + whole // 8), whole, MAX_TASK_BATCHES)
+        return min(left, max(left // workers.size, 1 + whole // 8), whole, MAX_TASK_BATCHES)
 
     def add(self, first: int, counts: Counts, seconds: float) -> None:
         self.rate = len(counts) / max(seconds, 1e-6)
@@ -155,7 +155,7 @@ class Sweep:
             while unfinished := [tally for tally in unfinished if tally.share < 1]:
                 for tally in unfinished:
                     # A second task for each worker keeps it busy while its first is collected.
-                    while len(running) < 2 * workers.count and (count := tally.next_count(workers)):
+                    while len(running) < 2 * workers.size and (count := tally.next_count(workers)):
                         future = workers.submit(_task, tally.point, tally.asked, count, stop)
                         running[future] = tally, tally.asked
                         tally.asked += count

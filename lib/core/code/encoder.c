@@ -4,31 +4,22 @@
 #include "base/support.h"
 #include "code/objects.h"
 
-#include <complex.h>
-
 enum { BATCH = 64 };
 
 typedef float batch_of_coordinates[STBC_MAX_COORDINATES][BATCH];
 
-/* The coordinates that reach the real or the imaginary part of one entry of the codeword. */
-typedef struct {
-    int count;
-    const float* coordinate[STBC_MAX_COORDINATES];
-    float weight[STBC_MAX_COORDINATES];
-} terms;
-
-static inline void add_term(terms* sum, const float* coordinate, float weight) {
-    sum->coordinate[sum->count] = coordinate;
-    sum->weight[sum->count] = weight;
-    sum->count += weight != 0;
-}
-
-static inline void evaluate(const terms* sum, size_t width, float* restrict out) {
-    for (size_t c = 0; c < width; c++)
+/* The real or the imaginary part of one entry of each codeword. Coordinate k reaches it with the
+ * weight weights[k * stride]. */
+static inline void evaluate(batch_of_coordinates x, size_t n_coordinates, const float* weights,
+                            size_t stride, size_t count, float* restrict out) {
+    for (size_t c = 0; c < count; c++)
         out[c] = 0;
-    for (int i = 0; i < sum->count; i++)
-        for (size_t c = 0; c < width; c++)
-            out[c] += sum->weight[i] * sum->coordinate[i][c];
+    for (size_t k = 0; k < n_coordinates; k++) {
+        const float weight = weights[k * stride];
+        if (weight != 0)
+            for (size_t c = 0; c < count; c++)
+                out[c] += weight * x[k][c];
+    }
 }
 
 /* Encodes at most BATCH codewords, the first of which is number `first` in `antennas`. */
@@ -38,22 +29,15 @@ static void encode_batch(const stbc_code_info* info, const stbc_cf* basis, const
     const size_t n_slots = info->n_slots;
     const size_t n_entries = n_slots * info->n_tx;
     batch_of_coordinates x;
-    for (size_t s = 0; s < n_symbols; s++)
-        for (size_t c = 0; c < count; c++) {
-            x[2 * s][c] = crealf(symbols[c * n_symbols + s]);
-            x[2 * s + 1][c] = cimagf(symbols[c * n_symbols + s]);
-        }
+    for (size_t k = 0; k < 2 * n_symbols; k++)
+        for (size_t c = 0; c < count; c++)
+            x[k][c] = ((const float*)symbols)[2 * c * n_symbols + k];
     for (size_t entry = 0; entry < n_entries; entry++) {
-        terms parts[2];
-        parts[0].count = parts[1].count = 0;
-        for (size_t k = 0; k < 2 * n_symbols; k++) {
-            add_term(&parts[0], x[k], crealf(basis[k * n_entries + entry]));
-            add_term(&parts[1], x[k], cimagf(basis[k * n_entries + entry]));
-        }
+        const float* weights = (const float*)(basis + entry);
         float re[BATCH];
         float im[BATCH];
-        evaluate(&parts[0], count, re);
-        evaluate(&parts[1], count, im);
+        evaluate(x, 2 * n_symbols, weights, 2 * n_entries, count, re);
+        evaluate(x, 2 * n_symbols, weights + 1, 2 * n_entries, count, im);
         float* out = (float*)(antennas[entry % info->n_tx] + first * n_slots + entry / info->n_tx);
         for (size_t c = 0; c < count; c++) {
             out[2 * c * n_slots] = re[c];

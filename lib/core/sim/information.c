@@ -61,7 +61,8 @@ stbc_status stbc_code_information(const stbc_code* code, int n_rx, double snr_db
         return STBC_NO_MEMORY;
     status = mean_information(code, n_rx, snr_db, n_channels, random, &result->information, error);
     if (status == STBC_OK)
-        status = mean_information(multiplexer, n_rx, snr_db, n_channels, random, &result->capacity, error);
+        status = mean_information(multiplexer, n_rx, snr_db, n_channels, random, &result->capacity,
+                                  error);
     stbc_code_destroy(multiplexer);
     return status;
 }

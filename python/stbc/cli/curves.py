@@ -55,9 +55,10 @@ def modes(args: argparse.Namespace) -> list[Mode]:
     """
     codes = options.words(args.code) or [args.default_code]
     mods = options.words(args.mod)
+    choices: Sequence[str | None] = mods if mods else (None,)
     found: dict[tuple[str, str], Mode] = {}
     for code_text in codes:
-        for mod_text in mods or [None]:
+        for mod_text in choices:
             code, alphabet = options.code_and_mod(code_text, mod_text)
             code = stbc.Code(code, args.angles)
             names = _label(code_text, code), _label(mod_text, alphabet)
