@@ -92,7 +92,7 @@ def side(receiver: Receiver, samples: Samples, expected: bytes, work: float) -> 
 
 
 def frames() -> tuple[Side, Side]:
-    many, few = (np.random.default_rng(2).bytes(BYTES * count) for count in (OUR_PACKETS, STOCK_PACKETS))
+    many, few = (np.random.default_rng(2).bytes(BYTES * n) for n in (OUR_PACKETS, STOCK_PACKETS))
     return (side(ours, our_bursts(many), many, OUR_PACKETS),
             side(stock, stock_bursts(few), few, STOCK_PACKETS))
 

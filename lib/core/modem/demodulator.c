@@ -10,8 +10,10 @@
 typedef struct {
     size_t offset; /* in the burst, of the first period's start */
     size_t stride, count;
-    int early;          /* how far each window reaches into its prefix: half of it */
-    const size_t* first; /* symbol number, for scrambled symbols */
+    /* How far each window reaches into its prefix: half of it. */
+    int early;
+    /* The number of the first symbol, if they are scrambled. */
+    const size_t* first;
 } windows;
 
 /* out[i] = first step^i for i < 64. Doubling keeps the chain of products short. */

@@ -113,7 +113,6 @@ static float choose_orders(spectrum* s, const float* weight) {
     s->time_order = s->order = 1;
     for (size_t i = 0; i < s->n_blocks; i++) {
         float* ratio = s->gain[i];
-        memset(ratio, 0, sizeof s->gain[i]);
         for (size_t r = 0; r < s->n_rx; r++) {
             for (size_t f = 0; f < OFDM_CARRIERS; f++) {
                 ratio[f] += s->power[r][i][f] * (weight[r] / paths);
@@ -148,10 +147,7 @@ stbc_smoothing stbc_smooth(stbc_smoother* smoother, stbc_carriers* rows, size_t 
     stbc_carriers* work = smoother->work;
     stbc_cf weights[SMOOTHER_BLOCKS];
     stbc_carriers coefficients;
-    spectrum s;
-    s.n_blocks = n_blocks;
-    s.n_tx = n_tx;
-    s.n_rx = smoother->n_rx;
+    spectrum s = {.n_blocks = n_blocks, .n_tx = n_tx, .n_rx = smoother->n_rx};
 
     for (size_t i = 0; i < n_blocks; i++) {
         for (size_t b = 0; b < n_blocks; b++) {
@@ -164,7 +160,7 @@ stbc_smoothing stbc_smooth(stbc_smoother* smoother, stbc_carriers* rows, size_t 
                            OFDM_CARRIERS);
             memcpy(work[i * paths + p], coefficients, sizeof coefficients);
             for (size_t f = 0; f < OFDM_CARRIERS; f++) {
-                power[f] = (p < s.n_rx ? 0 : power[f]) + stbc_power(coefficients[f]);
+                power[f] += stbc_power(coefficients[f]);
             }
         }
     }

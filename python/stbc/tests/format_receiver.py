@@ -57,7 +57,7 @@ def alamouti(y0, y1, h0, h1):
 
 
 class Burst:
-    """The first burst in `samples`: its `start`, its `header`, and its slots `y` with channels `h`."""
+    """The first burst in `samples`: its `start` and `header`, and slots `y` with channels `h`."""
 
     def __init__(self, samples):
         match = sum(abs(np.correlate(samples[:1500], preamble(port, half))) ** 2
@@ -77,7 +77,7 @@ class Burst:
         return (self.cells(m) + self.cells(m + 1)) / 2, (self.cells(m) - self.cells(m + 1)) / 2
 
     def read_header(self):
-        pairs = [alamouti(self.cells(2 * p), self.cells(2 * p + 1), *self.ports(8)) for p in range(4)]
+        pairs = [alamouti(self.cells(m), self.cells(m + 1), *self.ports(8)) for m in (0, 2, 4, 6)]
         soft = np.zeros(450)
         for half, i in np.ndindex(2, 416):
             q = 37 * i % 416

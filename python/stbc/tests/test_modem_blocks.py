@@ -155,10 +155,11 @@ def test_status_time_and_progress():
     for i, status in enumerate(heard.status):
         assert status["start"] == 128 + i * size
         assert status["rx_time"] == pytest.approx(7.25 + status["start"] / 2e6, abs=1e-9)
-        assert sum(heard.taps[0].tags("rx_time")[i][2]) == pytest.approx(status["rx_time"], abs=1e-9)
+        assert sum(heard.taps[0].tags("rx_time")[i][2]) == status["rx_time"]
         assert status["carrier_offset"] == pytest.approx(0.01, abs=1e-6)
         assert status["carrier_offset_hz"] == pytest.approx(20e3, abs=2)
-        assert status["snr_db"] == pytest.approx(20 + 10 * np.log10(np.mean(abs(gains) ** 2)), abs=0.7)
+        assert status["snr_db"] == pytest.approx(10 * np.log10(100 * np.mean(abs(gains) ** 2)),
+                                                 abs=0.7)
         assert np.allclose(status["gains"], abs(gains).ravel(), atol=0.01)
         assert heard.noise[i] == (4000 * i, "noise_var", status["noise_var"])
         assert status["noise_var"] == pytest.approx(0.01 * 52 / 64, rel=0.12)
@@ -185,7 +186,8 @@ def test_zeros_name_the_antenna_and_nan_does_no_lasting_harm():
     samples = np.r_[np.full(3000, np.nan), burst[:900], np.full(300, np.inf), burst, burst]
     heard = Heard([samples, np.zeros_like(samples)])
     assert [s["antenna"] for s in heard.status if s["event"] == "no_signal"] == [1]
-    assert np.allclose(heard.y[0, -1600:] / heard.csi[-1600:, 0, 0], np.tile(slots(800).sum(axis=0), 2), atol=2e-3)
+    assert np.allclose(heard.y[0, -1600:] / heard.csi[-1600:, 0, 0],
+                       np.tile(slots(800).sum(axis=0), 2), atol=2e-3)
     assert np.isfinite(heard.csi).all()
 
 
@@ -207,9 +209,11 @@ def test_the_small_blocks_work_through_the_modem(code, mod, n_rx, tagged):
     burst_bits = 60 * 120
     bits = random_bits(5 * burst_bits)
     graph = gr.top_block()
-    encoder = sender(graph, source(bits, lengths(*[burst_bits] * 5) if tagged else ()), code, mod)[-1]
+    tags = lengths(*[burst_bits] * 5) if tagged else ()
+    encoder = sender(graph, source(bits, tags), code, mod)[-1]
     # The tags name the code and the alphabet; without them, the settings have to.
-    framer = stbc.framer(shape.n_tx) if tagged else stbc.framer(shape.n_tx, code, mod, burst_slots=200)
+    framer = stbc.framer(shape.n_tx, **(
+        {} if tagged else dict(code=code, mod=mod, burst_slots=200)))
     channel = stbc.radio_channel(shape.n_tx, n_rx, 25, carrier_offset=-0.04, clock_ppm=50,
                                  taps=[(0, 0), (3.5, -12)])
     deframer = stbc.deframer(n_rx, 4)
@@ -219,6 +223,25 @@ def test_the_small_blocks_work_through_the_modem(code, mod, n_rx, tagged):
     out = Tap(graph, receiver(graph, deframer, code, mod, n_rx, max_tx=4)[-1])
     run_until(graph)
     assert np.array_equal(out.data, bits)
+
+
+@pytest.mark.parametrize("same", [True, False])
+def test_a_users_own_code_crosses_the_modem_and_another_is_skipped(same):
+    bases = gaussian(np.random.default_rng(1), 2, 4, 3, 3) / 2
+    codes = [stbc.Code.from_basis(basis) for basis in bases]
+    bits = random_bits(600)
+    graph = gr.top_block()
+    encoder = stbc.encoder(codes[0], OWN_POINTS)
+    framer, deframer = stbc.framer(3), stbc.deframer(3, 3)
+    detector = stbc.detector(codes[not same], OWN_POINTS, 3)
+    graph.connect(source(bits, lengths(600)), encoder)
+    join(graph, encoder, framer, 3)
+    join(graph, framer, deframer, 3)
+    join(graph, deframer, detector, 4)
+    out = Tap(graph, detector)
+    run_until(graph)
+    assert np.array_equal(out.data, bits if same else [])
+    assert detector.skipped_bursts() == (not same)
 
 
 @pytest.mark.parametrize("make, words", [
