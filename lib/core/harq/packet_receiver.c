@@ -261,10 +261,11 @@ static size_t add_piece(stbc_packet_receiver* receiver, const stbc_cf* const* y,
     }
     const size_t group = stbc_min(left, STBC_SCHEME_GROUP) * length;
     const size_t taken = stbc_min(n_slots, group - state->staged);
-    const size_t matrix = (size_t)receiver->config.max_tx * receiver->config.n_rx;
+    const size_t n_rx = receiver->config.n_rx;
+    const size_t matrix = receiver->config.max_tx * n_rx;
     if (state->staged == 0)
         state->staged_noise_var = noise_var;
-    for (size_t r = 0; r < receiver->config.n_rx; r++)
+    for (size_t r = 0; r < n_rx; r++)
         memcpy(receiver->staged_y[r] + state->staged, y[r], taken * sizeof(stbc_cf));
     memcpy(receiver->staged_csi + state->staged * matrix, csi, taken * matrix * sizeof(stbc_cf));
     state->staged += taken;
@@ -282,7 +283,7 @@ void stbc_packet_receiver_add(stbc_packet_receiver* receiver, const stbc_cf* con
     n_slots = stbc_min(n_slots, state->shape.slots -
                                     state->codewords * state->shape.codeword_slots - state->staged);
     for (size_t done = 0; done < n_slots;) {
-        const stbc_cf* next[STBC_MAX_RX] = {NULL};
+        const stbc_cf* next[STBC_MAX_RX];
         for (size_t r = 0; r < n_rx; r++)
             next[r] = y[r] + done;
         done += add_piece(receiver, next, csi + done * receiver->config.max_tx * n_rx, noise_var,
