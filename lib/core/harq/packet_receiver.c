@@ -248,8 +248,8 @@ static void add_staged(stbc_packet_receiver* receiver) {
 
 /* Takes whole groups of codewords straight from the caller if it can, or else stages part of one.
  * Returns how many slots that was. */
-static size_t add_piece(stbc_packet_receiver* receiver, const stbc_cf* const* y, const stbc_cf* csi,
-                        float noise_var, size_t n_slots) {
+static size_t add_piece(stbc_packet_receiver* receiver, const stbc_cf* const* y, size_t n_rx,
+                        const stbc_cf* csi, float noise_var, size_t n_slots) {
     round_state* state = &receiver->round;
     const size_t length = state->shape.codeword_slots;
     const size_t left = state->shape.codewords - state->codewords % state->shape.codewords;
@@ -261,7 +261,6 @@ static size_t add_piece(stbc_packet_receiver* receiver, const stbc_cf* const* y,
     }
     const size_t group = stbc_min(left, STBC_SCHEME_GROUP) * length;
     const size_t taken = stbc_min(n_slots, group - state->staged);
-    const size_t n_rx = receiver->config.n_rx;
     const size_t matrix = receiver->config.max_tx * n_rx;
     if (state->staged == 0)
         state->staged_noise_var = noise_var;
@@ -286,8 +285,8 @@ void stbc_packet_receiver_add(stbc_packet_receiver* receiver, const stbc_cf* con
         const stbc_cf* next[STBC_MAX_RX];
         for (size_t r = 0; r < n_rx; r++)
             next[r] = y[r] + done;
-        done += add_piece(receiver, next, csi + done * receiver->config.max_tx * n_rx, noise_var,
-                          n_slots - done);
+        done += add_piece(receiver, next, n_rx, csi + done * receiver->config.max_tx * n_rx,
+                          noise_var, n_slots - done);
     }
 }
 
