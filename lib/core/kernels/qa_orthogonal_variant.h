@@ -11,6 +11,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+/* NOLINTBEGIN(modernize-use-nullptr): this is C too */
 enum { MOST_ITEMS = 35, ROOM = 8 + 8 * STBC_BATCH + 8, SPARE_ROWS = 1 };
 
 typedef enum {
@@ -200,5 +201,6 @@ static bool matches_reference(const stbc_orthogonal_kernels* variant) {
     }
     return true;
 }
+/* NOLINTEND(modernize-use-nullptr) */
 
 #endif
