@@ -2,13 +2,11 @@
 // STAR Receiver: stbc_receiver between tagged streams and message ports.
 #include <gnuradio/stbc/star_receiver.h>
 
-#include <gnuradio/block_detail.h>
-#include <gnuradio/buffer.h>
-#include <gnuradio/buffer_reader.h>
 #include <gnuradio/io_signature.h>
 #include <stbc/star.h>
 
 #include "counters.h"
+#include "input_end.h"
 #include "readers.h"
 #include "support.h"
 #include "tags.h"
@@ -103,16 +101,7 @@ public:
     }
 
 private:
-    bool exhausted() {
-        for (unsigned port = 0; port <= d_n_rx; port++) {
-            const auto reader = detail()->input(port);
-            const gr::thread::scoped_lock lock(*reader->mutex());
-            if (reader->done() && reader->items_available() <= d_kept) {
-                return true;
-            }
-        }
-        return false;
-    }
+    bool exhausted() const { return input_has_ended(*this, d_kept); }
 
     std::vector<tag_t> tags(unsigned port, uint64_t from, uint64_t to, const pmt::pmt_t& name) {
         std::vector<tag_t> found;

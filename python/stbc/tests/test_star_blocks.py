@@ -73,7 +73,9 @@ def test_large_bursts_pass_with_default_buffers(modem):
 @LINKS
 def test_chunk_limits_change_nothing(modem):
     def run(limit):
-        link = Live(stbc.star_controller("golden", transfer=7), n_rx=2, modem=modem, snr_db=0)
+        # With more packets in flight, the threads would decide some bits of the modem's header.
+        controller = stbc.star_controller("golden", transfer=7, processes=1 if modem else 8)
+        link = Live(controller, n_rx=2, modem=modem, snr_db=0)
         link.set_max_noutput_items(limit)
         for block in (link.controller, link.receiver):
             block.set_max_noutput_items(limit)
