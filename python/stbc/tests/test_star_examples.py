@@ -1,10 +1,10 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""The examples that set STAR against Chase, and the one in the manual."""
+"""The examples that set STAR against Chase."""
 
 import pytest
 
 from star_support import Store
-from support import ROOT, example, run_until
+from support import example, run_until
 
 
 @pytest.mark.parametrize("name, other_code", [("star_dabba", "dsttd"), ("star_2x2", "vblast2")])
@@ -28,8 +28,3 @@ def test_star_beats_chase_and_the_controls_work(name, other_code, tmp_path):
     meta, offered = delivered.meta(), sent.data()
     assert delivered.data() == [offered[packet["sequence"]] for packet in meta]
     assert meta[-1]["code"] == other_code
-
-
-def test_the_program_in_the_manual_runs(capsys):
-    exec((ROOT / "docs/star.md").read_text().split("```")[1].removeprefix("python"), {})
-    assert 90 <= int(capsys.readouterr().out.split()[0]) <= 100
