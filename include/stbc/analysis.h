@@ -26,16 +26,5 @@ STBC_API stbc_status stbc_code_distance(const stbc_code* code, const stbc_alphab
                                         uint64_t budget, stbc_distance* distance,
                                         stbc_error* error);
 
-/* Means over independent Rayleigh channels, in bits a slot. */
-typedef struct {
-    double information; /* mutual information through the code, with Gaussian symbols */
-    double capacity;    /* of the same channels at the same power, with no code in the way */
-} stbc_information;
-
-/* Averages over `n_channels` channels, 1 to 10^9, at an SNR from -100 to 60 dB. */
-STBC_API stbc_status stbc_code_information(const stbc_code* code, int n_rx, double snr_db,
-                                           size_t n_channels, uint64_t seed,
-                                           stbc_information* result, stbc_error* error);
-
 STBC_END_DECLS
 #endif

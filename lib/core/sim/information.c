@@ -3,8 +3,8 @@
 #include "base/support.h"
 
 #include <math.h>
-#include <stbc/analysis.h>
 #include <stbc/evidence.h>
+#include <stbc/information.h>
 #include <stbc/random.h>
 #include <stdlib.h>
 

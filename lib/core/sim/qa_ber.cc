@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // The error rate simulator: its batches, its counts, and its agreement across instruction sets.
 #include <cppunit/extensions/HelperMacros.h>
-#include <stbc/analysis.h>
 #include <stbc/ber.h>
+#include <stbc/information.h>
 
 #include <cstring>
 #include <memory>

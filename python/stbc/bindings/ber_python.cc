@@ -7,6 +7,7 @@
 #include <pybind11/stl.h>
 #include <stbc/analysis.h>
 #include <stbc/ber.h>
+#include <stbc/information.h>
 #include <stbc/theory.h>
 
 #include <cstring>

@@ -63,7 +63,8 @@ def test_rules_and_angles_make_their_own_curves():
 def test_a_point_ends_at_max_bits_and_a_cut_search_is_reported():
     (point,) = call_json("ber", "--mod", "ei", "--snr", 90, "--max-bits", 10_001)["points"]
     assert (point["bits"], point["ber"]) == (10_005, 0)
-    assert "ran out of nodes" in call(*"ber --code dabba --snr 0 --max-nodes 20".split()).stderr
+    cut = call(*"ber --code dabba --snr 0 --detector sphere --max-nodes 20".split())
+    assert "ran out of nodes" in cut.stderr
 
 
 def test_the_result_depends_on_the_seed_and_not_on_jobs_or_other_points():
