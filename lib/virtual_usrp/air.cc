@@ -26,8 +26,9 @@ constexpr char magic[16] = "gr-stbc air 1\n";
 constexpr size_t header_bytes = 1 << 16;
 constexpr size_t station_bytes = max_ports * ring_samples * sizeof(sc16);
 constexpr size_t file_bytes = header_bytes + max_stations * station_bytes;
-constexpr double patience = 3;      // seconds that a hold lasts without being renewed
-constexpr double roll_period = 0.1; // seconds between looks for stations that have died
+constexpr double patience = 3;       // seconds that a hold lasts without being renewed
+constexpr double longest_step = 0.5; // seconds; a longer silence of all stations ages no hold
+constexpr double roll_period = 0.1;  // seconds between looks for stations that have died
 
 struct claim {
     double time, expiry; // air time, and wall time
@@ -189,8 +190,11 @@ double air::now() {
         }
     }
     double time = shared.time + (wall - shared.wall) * speed();
-    for (const auto& station : shared.stations) {
-        for (const claim& held : station.holds) {
+    // If the disk or the whole computer has stalled, nobody could renew anything.
+    const double stall = std::max(wall - shared.wall - longest_step, 0.0);
+    for (auto& station : shared.stations) {
+        for (claim& held : station.holds) {
+            held.expiry += shared.wall < held.expiry ? stall : 0;
             if (station.present && wall < held.expiry) {
                 time = std::min(time, held.time);
             } else if (station.present && shared.wall < held.expiry) { // it ran out just now

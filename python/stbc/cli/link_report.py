@@ -17,6 +17,7 @@ from .link_tally import MEANS, Mode, Tally, Totals
 DEAD_DB = 20  # below the best antenna of the same side
 FEWEST_BURSTS = 3  # from which to judge an antenna
 CLIPPED_SHARE = 0.1  # of the bursts
+LOUD_DB = 2  # a path gain from which more than the rare peak reaches full scale
 FAULTS = {"overflow": "overflows", "shed": "shed", "clipping": "clipping", "late": "late",
           "underflow": "underflows", "seq_error": "dropped_to_device"}
 CURES = {
@@ -45,6 +46,15 @@ def _cell(value: Any) -> str:
     if isinstance(value, float):
         return f"{value:.6g}" if math.isfinite(value) else ""
     return str(value)
+
+
+def _clips(recent: Totals, antenna: int) -> bool:
+    """Whether an antenna that has reached full scale does so enough to matter."""
+    heard = [totals for totals in recent.modes.values() if totals.sums["bursts"]]
+    if not heard:
+        return recent.events[f"clipping {antenna}"] > 0
+    return any(totals.sums["clipped"] > CLIPPED_SHARE * totals.sums["bursts"]
+               and totals.path_gains_db()[:, antenna].max() > LOUD_DB for totals in heard)
 
 
 class Log:
@@ -84,7 +94,7 @@ class Report:
         self._n_rx = n_rx
         self._start = self._last_row = time.monotonic()
         self._sent = dict.fromkeys(SENDER_COLUMNS, 0)
-        self._line_shown = False
+        self._line_shown = self._has_clipped = False
         columns = ["time_s", *(SENDER_COLUMNS if sender else ())]
         if n_rx:
             columns += ["code", "mod", "fec", *MODE_COLUMNS,
@@ -120,7 +130,8 @@ class Report:
 
     def fault_text(self) -> str:
         return ", ".join(f"{count} {name.replace('_', ' ')}"
-                         for name, count in self.faults().items() if count)
+                         for name, count in self.faults().items()
+                         if count and (name != "clipping" or self._has_clipped))
 
     def _conclude(self) -> Totals:
         """Ends an interval."""
@@ -149,15 +160,12 @@ class Report:
         return rows
 
     def _warn_of_events(self, recent: Totals) -> None:
-        bursts, clipped = (sum(totals.sums[name] for totals in recent.modes.values())
-                           for name in ("bursts", "clipped"))
-        # Noise reaches full scale now and then, which does no harm.
-        clips = clipped > CLIPPED_SHARE * bursts if bursts else recent.events["clipping"] > 0
         for key in self.tally.whole.events:
             event, _, antenna = key.partition(" ")
             if key in CURES:
                 self.warn(CURES[key])
-            elif event == "clipping" and antenna and clips:
+            elif event == "clipping" and antenna and _clips(recent, int(antenna)):
+                self._has_clipped = True
                 self.warn(f"clipping on receive antenna {antenna}: lower {self._rx_gain} or the "
                           "sender's gain, or add attenuation")
             elif event == "no_signal" and antenna:
