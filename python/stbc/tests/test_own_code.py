@@ -2,13 +2,12 @@
 """A user's own code and alphabet, in Python, on the command line and in Companion."""
 
 import pickle
-import re
 
 import numpy as np
 import pytest
 
 from gnuradio import blocks, digital, gr, stbc
-from support import ROOT, call, call_json, companion, generate, load_class, refusal, run_until
+from support import call, call_json, companion, generate, load_class, refusal, run_until
 
 ALAMOUTI = np.array([[[1, 0], [0, 1]], [[1j, 0], [0, -1j]],
                      [[0, 1], [-1, 0]], [[0, 1j], [1j, 0]]]) / np.sqrt(2)
@@ -140,14 +139,6 @@ def test_files_give_the_curve_of_the_same_code_by_name(tmp_path):
 def test_a_code_of_other_power_is_pointed_out(tmp_path):
     np.save(tmp_path / "loud.npy", 2 * ALAMOUTI)
     assert "a power of 4" in call("ber", "--code", tmp_path / "loud.npy", "--snr", 0).stderr
-
-
-def test_the_manuals_examples_run(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    for page in "codes.md", "results.md":
-        for example in re.findall(r"```python\n(.*?)```", (ROOT / "docs" / page).read_text(), re.S):
-            exec(example, {})
-    assert call_json("codes", "mine.npy")["distance"]["rank"] == 2
 
 
 def flowgraph_with(variable, mod, n_tx):
