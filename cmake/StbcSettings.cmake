@@ -21,7 +21,7 @@ if(STBC_HAS_LIMITED_RANGE)
 endif()
 
 if(STBC_SANITIZE)
-    add_compile_options(-fsanitize=address,undefined -fno-sanitize-recover=all -g)
+    add_compile_options(-fsanitize=address,undefined -fno-sanitize-recover=all -g1 -O1)
     add_link_options(-fsanitize=address,undefined)
 endif()
 if(STBC_FUZZERS)

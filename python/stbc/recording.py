@@ -97,7 +97,8 @@ class Recording:
         self.times: list[tuple[int, float]] = []  # where an unbroken run of samples starts
         if raw_format and raw_format.lower() not in FORMATS:
             raise ValueError(f"unknown format '{raw_format}'; valid: {', '.join(FORMATS)}")
-        for path in map(os.fspath, [paths] if isinstance(paths, (str, os.PathLike)) else paths):
+        for name in [paths] if isinstance(paths, (str, os.PathLike)) else paths:
+            path: str = os.fspath(name)
             meta = _metadata_path(path)
             if meta:
                 self._add_sigmf(meta)

@@ -58,7 +58,7 @@ def check_output(path: StrPath | None, others: Iterable[StrPath | None] = ()) ->
         return
     if os.path.isdir(path) or not os.path.basename(path):
         raise ValueError(f"cannot write '{path}': it names a directory, not a file")
-    for other in filter(None, others):
+    for other in (name for name in others if name):
         if os.path.realpath(path) == os.path.realpath(other) or (
                 os.path.exists(path) and os.path.exists(other) and os.path.samefile(path, other)):
             raise ValueError(f"the output {path} is the same file as {other}; name another")

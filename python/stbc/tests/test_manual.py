@@ -18,10 +18,10 @@ def listings(page, language):
     return re.findall(rf"```{language}\n(.*?)```", page.read_text(), re.S)
 
 
-def test_the_readmes_commands(tmp_path):
+def test_the_readmes_commands(tmp_path, air):
     shutil.copy(ROOT / "LICENSE", tmp_path)
     for line in "".join(listings(PAGES[0], "sh")).splitlines():
-        program, *arguments = shlex.split(line)
+        program, *arguments = shlex.split(line.replace("type=virtual", air("readme")))
         assert program == "./run"
         result = command(*arguments, cwd=tmp_path)
         assert result.returncode == 0, line + "\n" + result.stderr
