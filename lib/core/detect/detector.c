@@ -20,7 +20,7 @@
 #define LARGEST_LLR 1e30F /* with no clip */
 
 _Static_assert(STBC_MAX_EXHAUSTIVE_BITS <= STBC_ENUMERABLE_BITS, "enumeration's scratch space");
-_Static_assert(STBC_MAX_CODEWORD_BITS <= STBC_VERDICT_BITS, "a verdict holds a codeword");
+_Static_assert(STBC_MAX_SYMBOL_BITS <= STBC_DIGIT_BITS, "a digit holds a symbol");
 
 typedef struct {
     _Alignas(32) stbc_verdict verdict;
@@ -370,7 +370,7 @@ void stbc_detector_run(stbc_detector* detector, const stbc_evidence* evidence, u
             for (size_t bit = 0; llrs && bit < n_bits; bit++) {
                 llrs[at + bit] = verdict->llr[bit][lane];
             }
-            for (size_t bit = 0; !llrs && bit < n_bits; bit++) {
+            for (size_t bit = 0; bits && bit < n_bits; bit++) {
                 bits[at + bit] = verdict->llr[bit][lane] > 0;
             }
         }

@@ -15,7 +15,7 @@ stbc_status stbc_detector_prepare(stbc_detector* detector, const stbc_alphabet* 
  * channel seldom changes, which makes the sphere search cheap. */
 void stbc_detector_resume(stbc_detector* detector, bool held);
 
-/* Writes `llrs`, or `bits` if that is NULL. Factorisations carry over from the last call. */
+/* Writes `bits` or `llrs`; the other is NULL. Factorisations carry over from the last call. */
 void stbc_detector_run(stbc_detector* detector, const stbc_evidence* evidence, uint8_t* bits,
                        float* llrs);
 

@@ -103,7 +103,7 @@ class qa_evidence : public CppUnit::TestFixture {
             std::vector<codewords> rounds{fading(code, "qpsk", 1, 2, 10)};
             const held_evidence evidence(rounds[0], detector_isas().back());
             for (unsigned round = 1; round < 5; round++) {
-                codewords next = fading(code, "qpsk", 1, 2.0 - round / 4, 10, 1, 1 + round);
+                codewords next = fading(code, "qpsk", 1, round < 4 ? 2 : -1, 10, 1, 1 + round);
                 std::copy_n(rounds[0].csi.begin(), 5 * next.matrix(), next.csi.begin());
                 next.sent = rounds[0].sent;
                 next.round = round;

@@ -66,7 +66,8 @@ def test_any_layout_and_length_of_array(code):
     assert np.array_equal(stbc.detect(code, "16qam", y[::-1], h[::-1], 0.2).reshape(9001, -1)[::-1],
                           llrs.reshape(9001, -1))
     assert np.array_equal(stbc.detect(code, "16qam", np.asfortranarray(y), h.tolist(), 0.2), llrs)
-    assert stbc.detect(code, "16qam", y, h[:, None].repeat(2, 1), 0.2) == pytest.approx(llrs, abs=1e-3)
+    each_slot = h[:, None].repeat(2, 1)
+    np.testing.assert_allclose(stbc.detect(code, "16qam", y, each_slot, 0.2), llrs, atol=1e-3)
     np.testing.assert_allclose(stbc.detect(code, "16qam", y, h[0], 0.2),
                                stbc.detect(code, "16qam", y, h[[0] * 9001], 0.2), atol=1e-3)
     assert stbc.detect(code, "16qam", y[:0], h[:0], 0.2).shape == (0,)
@@ -76,8 +77,8 @@ def test_limits_are_off_unless_given():
     _, y, h = received("dabba", "qpsk", 50, noise_var=0.3)
     exact = stbc.detect("dabba", "qpsk", y, h, 0.3, "exhaustive")
     assert abs(exact).max() > 8
-    assert stbc.detect("dabba", "qpsk", y, h, 0.3, "sphere", np.inf) == pytest.approx(exact, abs=1e-3)
-    assert stbc.detect("dabba", "qpsk", y, h, 0.3, "sphere", max_nodes=20) != pytest.approx(exact, abs=1)
+    assert abs(stbc.detect("dabba", "qpsk", y, h, 0.3, "sphere", np.inf) - exact).max() < 1e-3
+    assert abs(stbc.detect("dabba", "qpsk", y, h, 0.3, "sphere", max_nodes=20) - exact).max() > 1
 
 
 @pytest.mark.parametrize("code", ["alamouti", "dabba"])
@@ -123,6 +124,7 @@ def test_ctrl_c_stops_an_endless_search():
 
 
 def test_the_manuals_program_prints_what_it_says(capsys):
-    program = re.search(r"```python\n(.*?)```", (ROOT / "docs/detectors.md").read_text(), re.DOTALL)[1]
+    page = (ROOT / "docs/detectors.md").read_text()
+    program = re.search(r"```python\n(.*?)```", page, re.DOTALL)[1]
     exec(program, {})
     assert capsys.readouterr().out.splitlines() == re.findall(r"print\(.*  # (.*)", program)

@@ -38,8 +38,8 @@ def test_output_and_tags_do_not_depend_on_chunks(limit, trickle):
             2: [(0, "noise_var", 0.2), (120, "noise_var", 0.4)]}
     out, = through(stbc.detector("dabba", "ei", 2, soft=True, llr_clip=None), *streams(y, h),
                    tags=tags, trickle=trickle, limit=limit)
-    assert np.array_equal(out.data, np.concatenate([stbc.detect("dabba", "ei", y[:30], h[:30], 0.2),
-                                                    stbc.detect("dabba", "ei", y[30:], h[30:], 0.4)]))
+    assert np.array_equal(out.data, np.append(stbc.detect("dabba", "ei", y[:30], h[:30], 0.2),
+                                              stbc.detect("dabba", "ei", y[30:], h[30:], 0.4)))
     assert out.tags("a", "b") == [(2 * 17, "a", 1), (59 * 17, "b", 2)]
 
 
@@ -48,7 +48,8 @@ def test_bursts_give_the_round_and_those_of_another_code_are_skipped():
     sent = [received("golden", "qpsk", 5, noise_var=0, round=round) for _, round in bursts]
     bits, y, h = map(np.concatenate, zip(*sent))
     tags = [tag for i, (code, round) in enumerate(bursts) for tag in (
-        (10 * i, "packet_len", 10), (10 * i, "burst", {"code": code, "mod": "qpsk", "round": round}))]
+        (10 * i, "packet_len", 10),
+        (10 * i, "burst", {"code": code, "mod": "qpsk", "round": round}))]
     block = stbc.detector("golden", "qpsk", 2)
     out, = through(block, *streams(y, h), tags={0: tags})
     assert np.array_equal(out.data, np.delete(bits, slice(40, 80)))
