@@ -11,6 +11,7 @@ DETECTORS, FECS or ARQS. In a template:
     - @LIST_CHECK(id)@      an assertion on the parameter `id`, whose text shows the names
     @STBC@.Code(code)       the module, for a port or `hide`: Companion evaluates these once before
                             it has run the block's imports
+    @PART(name)@            the lines of parts/name.yml.in, which several blocks share
 
 With dtype raw, Companion offers the names and also takes an expression, such as a variable.
 """
@@ -43,12 +44,18 @@ def expand(match: re.Match[str]) -> str:
     return json.dumps([repr(name) for name in listed])
 
 
+def part(match: re.Match[str]) -> str:
+    path = Path(__file__).with_name("parts") / f"{match[1]}.yml.in"
+    return path.read_text(encoding="utf-8").partition("\n")[2]  # without its licence line
+
+
 def main(directory: Path, templates: list[Path]) -> None:
     directory.mkdir(parents=True, exist_ok=True)
     for stale in directory.glob("*.block.yml"):
         stale.unlink()
     for template in templates:
         text = template.read_text(encoding="utf-8")
+        text = re.sub(r"@PART\((\w+)\)@\n", part, text)
         text = text.replace("@STBC@", '__import__("gnuradio.stbc").stbc')
         text = re.sub(r"@([A-Z_]+?S)(_LABELS|_CHECK\((\w+)\))?@", expand, text)
         (directory / template.stem).write_text(text, encoding="utf-8")
