@@ -30,7 +30,7 @@ class qa_ber : public CppUnit::TestFixture {
         config.b5 = b5;
         config.detector.isa = isa;
         stbc_error error{};
-        const std::shared_ptr<stbc_ber> made(stbc_ber_create(&config, &error), stbc_ber_destroy);
+        std::shared_ptr<stbc_ber> made(stbc_ber_create(&config, &error), stbc_ber_destroy);
         CPPUNIT_ASSERT_MESSAGE(error.message, made);
         return made;
     }
