@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
 """Space-time block coding for GNU Radio: codes, detectors, channels, a burst modem and STAR."""
 
+from . import ber, harq  # noqa: F401
 from . import stbc_python as _native
 from .feeders import mode_cycler, newest_pdu, pattern_source  # noqa: F401
 from .link import receiver, transmitter  # noqa: F401

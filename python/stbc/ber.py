@@ -8,13 +8,12 @@ from typing import Any, Iterable
 import numpy as np
 import numpy.typing as npt
 
+from . import _points, sweep
 from . import stbc_python as _native
-from . import sweep
 
 COUNTS = ("codewords", "bits", "errors", "squared_errors", "codeword_errors", "over_budget")
 MAX_COUNT = 10**15
-LIMITS = {"n_rx": (1, 8), "max_nodes": (0, 2**32 - 1), "min_errors": (1, MAX_COUNT),
-          "max_bits": (1, MAX_COUNT), "seed": (0, 2**63 - 1)}
+LIMITS = _points.LIMITS | {"min_errors": (1, MAX_COUNT), "max_bits": (1, MAX_COUNT)}
 
 
 @dataclasses.dataclass(frozen=True)
@@ -29,22 +28,17 @@ class Point:
     max_nodes: int | None = _native._default_max_nodes  # None: no budget
     b5: str = "ml"  # for EI alphabets: "ml", "paper" or "known"
     min_errors: int = 1000
-    max_bits: int = 10**8
+    max_bits: int | None = None  # None: 1e8 for an orthogonal code, and else 1e7
     seed: int = 0
 
     def __post_init__(self) -> None:
-        for name, (low, high) in LIMITS.items():
-            value = getattr(self, name) or 0
-            if not low <= value <= high or value != int(value):
-                raise ValueError(f"{name} must be a whole number from {low} to {high}, not {value}")
-            object.__setattr__(self, name, int(value))
-        object.__setattr__(self, "code", _native.Code(self.code))
-        object.__setattr__(self, "mod", _native.Alphabet(self.mod))
+        _points.settle(self, LIMITS)
         self.run(0, 0, bytearray(1))  # so that the simulator refuses bad settings now
 
     @property
     def max_codewords(self) -> int:
-        return int(-(-self.max_bits // self.mod.codeword_bits(self.code)))
+        max_bits = self.max_bits or (10**8 if self.code.is_orthogonal else 10**7)
+        return int(-(-max_bits // self.mod.codeword_bits(self.code)))
 
     @property
     def n_batches(self) -> int:
@@ -56,26 +50,23 @@ class Point:
     def progress(self, totals: sweep.Counts) -> npt.NDArray[np.float64]:
         return totals[:, COUNTS.index("errors")] / self.min_errors
 
-    def summary(self, totals: sweep.Counts) -> dict[str, Any]:
+    def result(self, totals: sweep.Counts) -> dict[str, Any]:
         """The result, with a 95% confidence interval that counts codewords as the trials."""
         counts = dict(zip(COUNTS, totals.tolist()))
         del counts["squared_errors"]
         low, high = _native._ber_interval(totals.tolist())
         ebn0_db = self.snr_db - _native.snr_over_ebn0_db(self.code, self.mod)
         return {"code": self.code.name, "mod": self.mod.name, "n_rx": self.n_rx,
-                "detector": self.detector.lower(), "b5": self.b5.lower(),
+                "detector": self.detector, "b5": self.b5,
                 "snr_db": self.snr_db, "ebn0_db": round(ebn0_db, 9),
                 "ber": counts["errors"] / counts["bits"], "ci_low": low, "ci_high": high, **counts}
 
 
-def simulate(code: Any, mod: Any, n_rx: int, snr_db: float | Iterable[float], *,
-             jobs: int | None = None, scheduler: str | None = None,
-             **settings: Any) -> list[dict[str, Any]]:
-    """One result for each SNR, as `stbc ber --json` gives them. `settings` are those of Point."""
-    points = [Point(code, mod, n_rx, float(snr), **settings)
-              for snr in (snr_db if isinstance(snr_db, Iterable) else [snr_db])]
-    return [point.summary(totals)
-            for point, totals in zip(points, sweep.run(points, jobs, scheduler))]
+def simulate(code: Any, mod: Any, n_rx: int, snr_db: _points.Snrs, *, jobs: int | None = None,
+             scheduler: str | None = None, **settings: Any) -> list[dict[str, Any]]:
+    """One result for each SNR: `stbc ber`'s, less the theory. `settings` are those of Point."""
+    return _points.curve(lambda snr: Point(code, mod, n_rx, snr, **settings), snr_db, jobs,
+                         scheduler)
 
 
 def snr_at(results: Iterable[dict[str, Any]], ber: float) -> float | None:

@@ -2,17 +2,16 @@
 """Throughput with turbo coding and retransmission in Rayleigh fading, simulated in C."""
 
 import dataclasses
-from typing import Any, Sequence
+from typing import Any, Iterable
 
 import numpy as np
 import numpy.typing as npt
 
+from . import _points, sweep
 from . import stbc_python as _native
-from . import sweep
 
 _DEFAULTS = _native._harq_defaults
-LIMITS = {"n_rx": (1, 8), "max_rounds": (1, 16), "frames": (1, 10**12), "frame_bits": (40, 65568),
-          "max_nodes": (0, 2**32 - 1), "seed": (0, 2**63 - 1)}
+LIMITS = _points.LIMITS | {"max_rounds": (1, 16), "frames": (1, 10**12), "frame_bits": (40, 65568)}
 
 
 @dataclasses.dataclass(frozen=True)
@@ -26,10 +25,10 @@ class Point:
 
     code: Any = "dabba"
     mod: Any = "qpsk"
+    n_rx: int = 2
     snr_db: float = 4.0
     arq: str = "star"
     fec: str = "4/5"
-    n_rx: int = 2
     max_rounds: int = 4
     frames: int = 1000
     frame_bits: int = 378
@@ -41,11 +40,7 @@ class Point:
     seed: int = 0
 
     def __post_init__(self) -> None:
-        for name, (low, high) in LIMITS.items():
-            value = getattr(self, name) or 0
-            if not low <= value <= high or value != int(value):
-                raise ValueError(f"{name} must be a whole number from {low} to {high}, not {value}")
-            object.__setattr__(self, name, int(value))
+        _points.settle(self, LIMITS)
         self.run(0, 0, bytearray(1))  # refuses bad settings before any work
 
     @property
@@ -63,20 +58,20 @@ class Point:
 
     def result(self, totals: sweep.Counts) -> dict[str, Any]:
         """`throughput` by the paper's eq. (10), `goodput`, and the counts behind them."""
-        return {"code": _native.Code(self.code).name, "mod": _native.Alphabet(self.mod).name,
+        return {"code": self.code.name, "mod": self.mod.name,
                 "arq": self.arq, "fec": self.fec, "n_rx": self.n_rx,
                 "round_correlation": self.round_correlation, "snr_db": self.snr_db,
                 "frames": self.frames, **_native._harq_summary(self, totals)}
 
 
-def simulate(points: Sequence[Point], jobs: int | None = None,
-             scheduler: str | None = None) -> list[dict[str, Any]]:
-    """Each point's result, which is the same for any `jobs` and on a Dask `scheduler`."""
-    return [point.result(totals)
-            for point, totals in zip(points, sweep.run(points, jobs, scheduler))]
+def simulate(code: Any, mod: Any, n_rx: int, snr_db: _points.Snrs, *, jobs: int | None = None,
+             scheduler: str | None = None, **settings: Any) -> list[dict[str, Any]]:
+    """One result for each SNR, as `stbc harq --json` gives them. `settings` are those of Point."""
+    return _points.curve(lambda snr: Point(code, mod, n_rx, snr, **settings), snr_db, jobs,
+                         scheduler)
 
 
-def snr_for(throughput: float, results: Sequence[dict[str, Any]]) -> float | None:
+def snr_at(results: Iterable[dict[str, Any]], throughput: float) -> float | None:
     """The SNR at which a curve first reaches `throughput`, by linear interpolation; or None."""
     curve = sorted((result["snr_db"], result["throughput"]) for result in results)
     for (left, low), (right, high) in zip(curve, curve[1:]):

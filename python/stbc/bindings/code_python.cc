@@ -85,8 +85,7 @@ std::string listed(const py::list& all) {
 }
 
 code from_basis(py::handle basis) {
-    const py::array array =
-        numbers(basis, "a code must be a basis array or one of " + listed(names(stbc_code_name)));
+    const py::array array = numbers(basis, "a basis must be a rectangular array of numbers");
     const py::ssize_t first = array.ndim() - 3;
     if (first < 0 || first > 1 || array.shape(first) % 2) {
         throw py::value_error("a basis must have the shape (2 n_symbols, n_slots, n_tx), or that "
@@ -104,6 +103,19 @@ code from_basis(py::handle basis) {
     const complex_array values(array);
     return code::from_basis({values.data(), values.data() + values.size()}, n_rounds, n_symbols,
                             n_slots, n_tx);
+}
+
+code from_name(const std::string& name) {
+    try {
+        return {name};
+    } catch (const std::invalid_argument& error) {
+        const bool is_shorthand =
+            py::str(name).attr("lower")().attr("replace")("_", "-").equal(py::str("ei-alamouti"));
+        throw py::value_error(error.what() +
+                              std::string(is_shorthand
+                                              ? "; EI-Alamouti is 'alamouti' with the alphabet 'ei'"
+                                              : "; or a basis in a .npy file"));
+    }
 }
 
 code from_basis_and_rounds(py::handle basis, py::handle rounds) {
@@ -332,7 +344,11 @@ code gr::stbc::to_code(py::handle value) {
     if (is_path(value)) {
         return from_file(value, from_basis);
     }
-    return py::isinstance<py::str>(value) ? code(text_of(value)) : from_basis(value);
+    if (py::isinstance<py::str>(value)) {
+        return from_name(text_of(value));
+    }
+    return from_basis(numbers(value, "a code must be a rectangular array of numbers or one of " +
+                                         listed(names(stbc_code_name))));
 }
 
 alphabet gr::stbc::to_alphabet(py::handle value) {

@@ -49,11 +49,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     axis.add_argument("--ebn0", type=options.snr_list, metavar="LIST", help="Eb/N0 in dB instead")
     parser.add_argument("--detector", type=options.name(stbc.detector_names()), default="auto",
                         help=f"{', '.join(stbc.detector_names())} (default auto, which is ML)")
-    parser.add_argument("--max-nodes", type=options.integer(0, 2**32 - 1), metavar="N",
+    parser.add_argument("--max-nodes", type=options.integer(*ber.LIMITS["max_nodes"]), metavar="N",
                         default=ber.Point.max_nodes, help="the sphere search's budget for a "
                         "codeword; 0 for none (default %(default)s)")
-    parser.add_argument("--b5", type=lambda text: text.lower().split(","), default="ml",
-                        metavar="LIST",
+    parser.add_argument("--b5", nargs="+", action="extend", metavar="RULE",
                         help="how an EI alphabet's extra bit is decided, one curve each: ml (the "
                              "default), paper for the EI paper's literal rule, known")
     parser.add_argument("--min-errors", type=options.integer(1, ber.MAX_COUNT), metavar="N",
@@ -67,9 +66,8 @@ def plan(args: argparse.Namespace, mode: curves.Mode, b5: str) -> Curve:
     code, mod, names = mode
     offset = stbc.snr_over_ebn0_db(code, mod)
     snrs = [round(ebn0 + offset, 12) for ebn0 in args.ebn0] if args.ebn0 else args.snr
-    max_bits = args.max_bits or (10**8 if code.is_orthogonal else 10**7)
     points = [ber.Point(code, mod, args.rx, snr, args.detector, args.max_nodes, b5,
-                        args.min_errors, max_bits, args.seed) for snr in snrs]
+                        args.min_errors, args.max_bits, args.seed) for snr in dict.fromkeys(snrs)]
     label = f"{names['code']} {code.n_tx}x{args.rx}, {names['mod']}"
     return Curve(label if b5 == "ml" else f"{label}, b5 {b5}", points, names)
 
@@ -78,15 +76,16 @@ def plan_family(args: argparse.Namespace) -> list[Curve]:
     """A curve for each mode and rule. Beside an EI alphabet, a plain one ignores the rules."""
     modes = curves.modes(args)
     any_ei = any(mod.n_sets == 2 for _, mod, _ in modes)
+    rules = dict.fromkeys(rule.lower() for rule in options.words(args.b5) or ["ml"])
     return [plan(args, mode, b5) for mode in modes
-            for b5 in (["ml"] if any_ei and mode[1].n_sets == 1 else dict.fromkeys(args.b5))]
+            for b5 in (["ml"] if any_ei and mode[1].n_sets == 1 else rules)]
 
 
 def collect(family: Sequence[Curve], results: Sequence[Any]) -> list[curves.Row]:
     """Gives each curve its rows, from the totals of all of their points in order."""
     remaining = iter(results)
     for curve in family:
-        curve.rows = [point.summary(totals) | curve.names | {"theory": None, "bound": None}
+        curve.rows = [point.result(totals) | curve.names | {"theory": None, "bound": None}
                       for point, totals in zip(curve.points, remaining) if totals is not None]
         if kind := curve.reference_kind:
             values = curve.reference([row["snr_db"] for row in curve.rows])
@@ -144,11 +143,8 @@ def run(args: argparse.Namespace) -> int:
     family = plan_family(args)
     points = [point for curve in family for point in curve.points]
     rows = collect(family, curves.simulate(args, points))
+    curves.note_power((curve.names, curve.points[0].code) for curve in family)
     for curve in family:
-        energy = curve.points[0].code.energy
-        if abs(energy - 1) > 1e-3:
-            output.note(f"{curve.names['code']} sends a power of {energy:.4g} a slot, where "
-                        "the SNR and the catalogue's codes assume 1")
         if cut := sum(row["over_budget"] for row in curve.rows):
             output.note(f"{curve.label}: {cut} of {sum(row['codewords'] for row in curve.rows)} "
                         "searches ran out of nodes; --max-nodes 0 makes them exact")

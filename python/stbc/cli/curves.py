@@ -4,7 +4,9 @@
 import argparse
 import csv
 import logging
-from typing import Any, Callable, Sequence
+import math
+import re
+from typing import Any, Callable, Iterable, Sequence
 
 from gnuradio import stbc
 from gnuradio.stbc import sweep
@@ -24,9 +26,21 @@ def add_worker_arguments(parser: argparse.ArgumentParser) -> None:
                         help="run on the Dask cluster at ADDRESS, with the same result")
 
 
+def _angle(text: str) -> float:
+    share = re.fullmatch(r"\s*([-+]?)(\d{0,9})\*?pi(?:/([1-9]\d{0,8}))?\s*", text.lower())
+    if share:
+        return int(share[1] + (share[2] or "1")) * math.pi / int(share[3] or 1)
+    try:
+        return float(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(
+            f"{text!r} is not an angle in radians, such as 0.4 or 3pi/8") from None
+
+
 def add_angles(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--angles", type=lambda text: list(map(options.number(), text.split(","))),
-                        metavar="LIST", help="turn each layer of the code by these, in radians")
+    parser.add_argument("--angles", type=lambda text: list(map(_angle, text.split(","))),
+                        metavar="LIST",
+                        help="turn each layer of the code by these, in radians: 0,0.4 or 0,pi/8")
 
 
 def add_arguments(parser: argparse.ArgumentParser, code: str, n_rx: int) -> None:
@@ -90,6 +104,14 @@ def simulate(args: argparse.Namespace, points: Sequence[sweep.Point],
         reason = str(cause) or "interrupted"
         output.note(f"{reason}: {finished} of {len(points)} points were finished")
     return state.results
+
+
+def note_power(codes: Iterable[tuple[Row, stbc.Code]]) -> None:
+    """Points out, once for each label, a code whose power makes a comparison unfair."""
+    for name, energy in {labels["code"]: code.energy for labels, code in codes}.items():
+        if abs(energy - 1) > 1e-3:
+            output.note(f"{name} sends a power of {energy:.4g} a slot, where the SNR and the "
+                        "catalogue's codes assume 1")
 
 
 def print_table(rows: Sequence[Row], columns: dict[str, str]) -> None:

@@ -54,7 +54,7 @@ def draw(rows: Sequence[curves.Row], title: str, goodput: bool) -> Any:
     for index, (label, line) in enumerate(lines.items()):
         snr, throughputs, goodputs = zip(*sorted(
             (row["snr_db"], row["throughput"], row["goodput"]) for row in line))
-        axes.plot(snr, throughputs, label=label, **plots.style(index))
+        axes.plot(snr, throughputs, label=plots.literal(label), **plots.style(index))
         if goodput:
             axes.plot(snr, goodputs, ":", fillstyle="none", **plots.style(index))
     axes.set_ylim(bottom=0)
@@ -70,11 +70,12 @@ def run(args: argparse.Namespace) -> int:
     except argparse.ArgumentTypeError as error:
         raise ValueError(f"argument --arq: {error}") from None
     settings = {name: getattr(args, name) for name in SETTINGS}
-    plan = [(labels, harq.Point(code, alphabet, snr_db, arq, n_rx=args.rx, **settings))
+    plan = [(labels, harq.Point(code, alphabet, args.rx, snr_db, arq, **settings))
             for code, alphabet, labels in curves.modes(args) for arq in arqs
             for snr_db in dict.fromkeys(args.snr)]
     results = curves.simulate(args, [point for _, point in plan])
     rows = [point.result(totals) | labels
             for (labels, point), totals in zip(plan, results) if totals is not None]
+    curves.note_power((labels, point.code) for labels, point in plan)
     title = f"FEC {args.fec}, {args.rx} rx, at most {args.max_rounds} rounds, Rayleigh fading"
     return curves.report(args, rows, len(plan), COLUMNS, lambda: draw(rows, title, goodput=True))

@@ -24,7 +24,7 @@ def _simulate(session: Session, points: Sequence[harq.Point]) -> list[curves.Row
 
 def _throughput(session: Session, title: str, codes: Sequence[str]) -> None:
     modes = [(code, "qpsk", arq) for code in codes for arq in ("star", "chase")]
-    rows = _simulate(session, [harq.Point(code, mod, snr_db, arq)
+    rows = _simulate(session, [harq.Point(code, mod, 2, snr_db, arq)
                                for code, mod, arq in [*modes, ("alamouti", "16qam", "chase")]
                                for snr_db in range(-4, 15, 2)])
     session.save(draw(rows, f"{title}, FEC 4/5, at most 4 rounds", goodput=False), rows)

@@ -29,7 +29,7 @@ class Parser(argparse.ArgumentParser):
 
     def __init__(self, prog: str, description: str) -> None:
         super().__init__(prog=prog, description=description, allow_abbrev=False)
-        self._negative_number_matcher = re.compile(r"-(\.?\d|inf)")
+        self._negative_number_matcher = re.compile(r"-(\.?\d|inf|pi)")
 
     def error(self, message: str) -> NoReturn:
         raise ValueError(message)

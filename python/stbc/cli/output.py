@@ -73,7 +73,11 @@ def replacing(path: StrPath) -> Iterator[Path]:
     A device or pipe, such as /dev/stdout, is written directly.
     """
     if _is_stream(path):
-        yield Path(path)
+        try:
+            yield Path(path)
+        except OSError as error:
+            error.filename = error.filename or os.fspath(path)
+            raise
         return
     temporary = _create_beside(path)
     try:

@@ -3,6 +3,7 @@
 
 import math
 
+import numpy as np
 import pytest
 from scipy import integrate, special, stats
 
@@ -115,7 +116,7 @@ def test_intervals_cover_the_truth_as_often_as_they_claim(code, mod, snr_db, bit
     covered = 0
     for seed in range(300):
         point = ber.Point(code, mod, 1, snr_db, max_bits=bits, seed=seed)
-        result = point.summary(point.run(0, point.n_batches, bytearray(1)).sum(axis=0))
+        result = point.result(point.run(0, point.n_batches, bytearray(1)).sum(axis=0))
         covered += result["ci_low"] <= truth <= result["ci_high"]
     assert covered >= stats.binom.ppf(1e-3, 300, 0.95)
 
@@ -136,9 +137,24 @@ def test_the_ends_of_the_snr_range(code, mod):
     assert stbc.theory_ber(code, mod, 2, [-math.inf, math.inf]) == pytest.approx([0.5, 0], 0.02)
 
 
+@pytest.mark.parametrize("simulate, settings", [(stbc.ber.simulate, {"max_bits": 1e3}),
+                                                (stbc.harq.simulate, {"frames": 3})])
+def test_snrs_may_come_in_any_container(simulate, settings):
+    def run(snr_db):
+        return simulate("alamouti", "qpsk", np.int64(1), snr_db, **settings)
+    expected = run([2, 3])
+    assert [point["snr_db"] for point in expected] == [2, 3]
+    assert expected == run(range(2, 4)) == run(np.float32([2, 3])) == run(iter([2, 3]))
+    assert expected[:1] == run(2) == run(np.array(2.0)) == run(np.float32(2))
+    assert run([]) == []
+
+
 @pytest.mark.parametrize("settings, reason", [
     ({"n_rx": 0}, "from 1 to 8"), ({"n_rx": 1.5}, "whole number"), ({"snr_db": math.nan}, "-300"),
     ({"min_errors": 0}, "from 1 to"), ({"max_bits": math.inf}, "from 1 to"),
+    ({"snr_db": "10"}, "a number, not '10'"), ({"n_rx": None}, "a number, not None"),
+    ({"detector": None}, "auto, exhaustive"), ({"code": "EI_Alamouti"}, "the alphabet 'ei'"),
+    ({"code": "mine.mat"}, "tast4; or a basis in a .npy file"),
     ({"jobs": 0}, "from 1 to 1024"),
     ({"detector": "best"}, "auto, exhaustive"), ({"b5": "guess"}, "ml, paper, known"),
     ({"b5": "paper"}, "ei, ei-gray"), ({"b5": "known", "mod": "ei", "detector": "zf"}, "auto")])

@@ -4,6 +4,7 @@
 import csv
 import fcntl
 import json
+import math
 import os
 import pty
 import re
@@ -52,12 +53,32 @@ def test_ebn0_counts_the_bits_of_a_slot(tmp_path):
 
 
 def test_rules_and_angles_make_their_own_curves():
-    points = call_json("ber", "--mod", "qpsk,ei", "--b5", "known,ML,paper", "--snr", 15)["points"]
+    points = call_json("ber", "--mod", "qpsk,ei", "--b5", "known,ML", "paper",
+                       "--snr", 15)["points"]
     assert [point["b5"] for point in sorted(points, key=lambda point: point["ber"])] == [
         "known", "ml", "ml", "paper"]
     turned, plain = (call_json("ber", "--code", "abba", "--snr", 16, *angles)["points"][0]
                      for angles in ([], ["--angles", "0,0"]))
     assert 2 * turned["ber"] < plain["ber"]
+
+
+def test_angles_may_be_shares_of_pi():
+    described = call_json("codes", "dabba", "--angles", "-pi/8,PI,3pi/16, 0.25", "--budget", 1000)
+    assert described["angles"] == [-math.pi / 8, math.pi, 3 * math.pi / 16, 0.25]
+    for angles in "0,pi/0", "0,45deg", "0,nan", "0,45":
+        assert "angle in radians" in refusal("codes", "abba", "--angles", angles)
+
+
+def test_a_range_in_matlabs_order_is_pointed_out():
+    def notes(snrs):
+        return call("ber", "--snr", snrs, "--max-bits", 100).stderr
+    assert "write 0:20:2" in notes("0:2:20") and "write -10:10:2" in notes("-10:2:10")
+    assert notes("0:20:2,5:5:1,-4:4:4,-20:0:10,10:0:-10,-1:0") == ""
+
+
+def test_a_full_device_is_named():
+    result = call("ber", "--snr", 0, "--csv", "/dev/full")
+    assert result.returncode == 2 and "/dev/full: No space" in result.stderr
 
 
 def test_a_point_ends_at_max_bits_and_a_cut_search_is_reported():

@@ -300,7 +300,7 @@ def test_a_description_says_when_its_search_was_partial(arguments, rank):
 @pytest.mark.parametrize("arguments, reason", [
     ("wrong", ", ".join(WRITTEN)), ("abba --mod wrong", "bpsk, qpsk"), ("abba --rx 9", "1 to 8"),
     ("abba --angles 1,2,3", "takes 2 angles"), ("golden --angles 1", "takes 0 angles"),
-    ("abba --angles 0,45", "radians must be from -6.28"), ("abba --angles 0,nan", "not a number"),
+    ("abba --angles 0,45", "radians must be from -6.28"), ("abba --angles 0,nan", "not nan"),
     ("--angles 0,0", "needs the NAME"), ("abba --snr 100", "-100 to 60")])
 def test_codes_refuses(arguments, reason):
     assert reason in refusal("codes", *arguments.split())

@@ -29,13 +29,13 @@ REFERENCE = {
 SNRS = range(0, 11, 2)
 
 
-def one(**settings):
-    return harq.simulate([harq.Point(**settings)], jobs=1)[0]
+def one(code, mod="qpsk", n_rx=2, snr_db=4, **settings):
+    return harq.simulate(code, mod, n_rx, snr_db, jobs=1, **settings)[0]
 
 
 @functools.cache
 def curve(code, mod, arq):
-    return harq.simulate([harq.Point(code, mod, snr_db, arq, frames=2000) for snr_db in SNRS])
+    return harq.simulate(code, mod, 2, SNRS, arq=arq, frames=2000)
 
 
 @pytest.mark.parametrize("mode", REFERENCE, ids="-".join)
@@ -48,17 +48,16 @@ def test_the_reference_curves_are_within_three_tenths_of_a_db(mode):
 
 def test_dabba_with_star_is_two_db_ahead_of_alamouti():
     star = curve("dabba", "qpsk", "star")
-    gap = harq.snr_for(2, curve("alamouti", "16qam", "chase")) - harq.snr_for(2, star)
+    gap = harq.snr_at(curve("alamouti", "16qam", "chase"), 2) - harq.snr_at(star, 2)
     assert gap == pytest.approx(1.95, abs=0.3)
     assert star[3]["goodput"] == pytest.approx(1.97, abs=0.08)
-    assert harq.snr_for(3.2, star) is None
+    assert harq.snr_at(star, 3.2) is None
 
 
 def test_star_matters_most_with_one_receive_antenna():
     for arq, snr_db in (("star", 4.9), ("chase", 10.8)):
-        points = [harq.Point("vblast2", "qpsk", snr_db + step, arq, n_rx=1, frames=3000)
-                  for step in (-1, 1)]
-        assert harq.snr_for(1, harq.simulate(points)) == pytest.approx(snr_db, abs=0.4)
+        points = harq.simulate("vblast2", "qpsk", 1, [snr_db - 1, snr_db + 1], arq=arq, frames=3000)
+        assert harq.snr_at(points, 1) == pytest.approx(snr_db, abs=0.4)
 
 
 def test_uncoded_chase_follows_the_closed_form():
@@ -89,6 +88,12 @@ def test_a_users_code_gives_what_the_catalogue_does():
     own = stbc.Code.from_basis(stbc.Code("golden").basis())
     expected = one(code="golden", arq="chase", frames=100) | {"code": "custom"}
     assert one(code=own, arq="chase", frames=100) == expected
+
+
+def test_python_gives_the_commands_points():
+    points = harq.simulate("Golden", "QPSK", 2, [1, 5], arq="CHASE", fec="None", frames=2e1)
+    arguments = "harq --code golden --snr 1,5 --arq chase --fec none --frames 20".split()
+    assert points == call_json(*arguments)["points"]
 
 
 def test_the_command_reports_both_rates_and_ignores_jobs(tmp_path):
@@ -160,7 +165,8 @@ def test_the_three_figures(tmp_path):
 @pytest.mark.parametrize("settings", [
     {"frames": 0}, {"frames": 1.5}, {"n_rx": -1}, {"seed": 2**64}, {"max_nodes": -1},
     {"frame_bits": 39}, {"snr_db": math.nan}, {"round_correlation": 2}, {"skip_below": -1},
-    {"llr_clip": -1}, {"fec": "9/10"}, {"arq": "ir"}, {"code": "nothing"}], ids=str)
+    {"llr_clip": -1}, {"fec": "9/10"}, {"arq": "ir"}, {"code": "nothing"},
+    {"fec": 0.5}, {"detector": None}, {"snr_db": [1, 2]}, {"frames": "9"}, {"seed": None}], ids=str)
 def test_a_bad_point_is_refused(settings):
     with pytest.raises(ValueError, match="must be|valid"):
         harq.Point(**settings)

@@ -36,7 +36,7 @@ BAD_CODES = [
     (changed(ALAMOUTI, 1, 0), "not uniquely decodable: matrix 1"),
     (noise(10, 2, 2), "not uniquely decodable: matrix 8"),
     (0 * ALAMOUTI, "power a slot"), (1e30 * ALAMOUTI, "power a slot"),
-    (np.array([[["a"]], [["b"]]]), "must be a basis array")]
+    (np.array([[["a"]], [["b"]]]), "array of numbers")]
 BAD_ALPHABETS = [
     ([1], "2, 4, 8"), ([1, 2, 3], "2, 4, 8"), (noise(512), "at most 256"), (noise(2, 2), "one row"),
     ([1, np.nan], "point 1 of the alphabet is not finite"), ([1, 2, 3, 1], "0 and 3"),
@@ -136,9 +136,13 @@ def test_files_give_the_curve_of_the_same_code_by_name(tmp_path):
     assert "the same file" in refusal("ber", "--code", code, "--csv", code)
 
 
-def test_a_code_of_other_power_is_pointed_out(tmp_path):
-    np.save(tmp_path / "loud.npy", 2 * ALAMOUTI)
-    assert "a power of 4" in call("ber", "--code", tmp_path / "loud.npy", "--snr", 0).stderr
+@pytest.mark.parametrize("subcommand", [["ber"], ["harq", "--frames", 3]])
+def test_a_code_of_other_power_is_pointed_out_once(tmp_path, subcommand):
+    path = tmp_path / "loud$^$.npy"
+    np.save(path, 2 * ALAMOUTI)
+    result = call(*subcommand, "--code", path, "--mod", "qpsk,ei", "--snr", 0,
+                  "--plot", tmp_path / "plot.png")
+    assert (result.returncode, result.stderr.count("a power of 4")) == (0, 1)
 
 
 def flowgraph_with(variable, mod, n_tx):
