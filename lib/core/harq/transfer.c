@@ -1,27 +1,13 @@
 /* SPDX-License-Identifier: GPL-3.0-or-later */
 /* The books of a file transfer, at both ends. */
 #include "base/support.h"
+#include "harq/fields.h"
 
 #include <stbc/transfer.h>
 #include <stdlib.h>
 #include <string.h>
 
 #define FORMAT_1 0xF1
-
-static uint8_t* put(uint8_t* bytes, int size, uint64_t value) {
-    for (int i = 0; i < size; i++) {
-        bytes[i] = (uint8_t)(value >> 8 * (size - 1 - i));
-    }
-    return bytes + size;
-}
-
-static uint64_t take(const uint8_t** bytes, int size) {
-    uint64_t value = 0;
-    for (int i = 0; i < size; i++) {
-        value = value << 8 | *(*bytes)++;
-    }
-    return value;
-}
 
 uint64_t stbc_file_pieces(const stbc_file_info* file) {
     return file->size && file->piece_bytes ? (file->size - 1) / file->piece_bytes + 1 : 1;
@@ -77,11 +63,12 @@ static stbc_offer_state open_offer(stbc_file_sender* sender, uint32_t index, int
     offer->number = sender->counters.offered++;
     offer->piece = piece_at(&sender->file, index);
     sender->records[offer->number % STBC_MAX_OPEN_OFFERS] = (offer_record){index, attempt, OPEN};
-    uint8_t* next = put(offer->header, 1, FORMAT_1);
-    next = put(next, 5, sender->file.size);
-    next = put(next, 4, sender->file.crc);
-    next = put(next, 2, sender->file.piece_bytes);
-    put(next, 4, index);
+    uint8_t* next = offer->header;
+    stbc_put_field(&next, FORMAT_1, 1);
+    stbc_put_field(&next, sender->file.size, 5);
+    stbc_put_field(&next, sender->file.crc, 4);
+    stbc_put_field(&next, sender->file.piece_bytes, 2);
+    stbc_put_field(&next, index, 4);
     return STBC_OFFER_READY;
 }
 
@@ -160,14 +147,14 @@ static bool has(const stbc_file_receiver* receiver, uint64_t index) {
 
 stbc_piece_verdict stbc_file_receiver_accept(stbc_file_receiver* receiver, const uint8_t* packet,
                                              size_t size, stbc_piece* piece) {
-    if (size < STBC_PIECE_HEADER || take(&packet, 1) != FORMAT_1) {
+    if (size < STBC_PIECE_HEADER || stbc_take_field(&packet, 1) != FORMAT_1) {
         return STBC_PIECE_FOREIGN;
     }
     stbc_file_info file;
-    file.size = take(&packet, 5);
-    file.crc = (uint32_t)take(&packet, 4);
-    file.piece_bytes = (uint32_t)take(&packet, 2);
-    const uint64_t index = take(&packet, 4);
+    file.size = stbc_take_field(&packet, 5);
+    file.crc = (uint32_t)stbc_take_field(&packet, 4);
+    file.piece_bytes = (uint32_t)stbc_take_field(&packet, 2);
+    const uint64_t index = stbc_take_field(&packet, 4);
     if (!valid(&file, NULL) || index >= stbc_file_pieces(&file) ||
         piece_at(&file, index).size != size - STBC_PIECE_HEADER) {
         return STBC_PIECE_FOREIGN;
