@@ -148,6 +148,9 @@ typedef struct {
     unsigned max_bytes; /* 1 to STBC_MAX_BYTES, the default */
     double expiry;      /* a packet not heard for this long is given up; 1e-6 to 1e9; default 10 */
     double max_lag;     /* a burst older than this is shed; 0 for never, to 1e9; default 1 */
+    /* Without ARQ, a packet that goes back in sequence starts its transfer anew, as when a
+     * recording is played in a loop. Packets can then be delivered again. Default false. */
+    bool replays;
     void (*handler)(void* context, const stbc_receiver_event* event); /* may be NULL */
     void* context;
 } stbc_receiver_config;

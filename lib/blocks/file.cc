@@ -144,6 +144,11 @@ void file::commit() {
     d_path = d_target;
 }
 
+void file::commit_as(const std::string& other_target) {
+    d_target = other_target;
+    commit();
+}
+
 void file::remove() noexcept {
     unlink(d_path.c_str());
 }

@@ -36,6 +36,7 @@ public:
 
     /// Flushes the file to disk and puts it in its target's place.
     void commit();
+    void commit_as(const std::string& other_target);
     void remove() noexcept;
 
 private:

@@ -8,6 +8,7 @@
 #include <gnuradio/stbc/recording.h>
 #include <volk/volk.h>
 
+#include <algorithm>
 #include <mutex>
 
 namespace gr::stbc {
@@ -20,8 +21,8 @@ public:
     explicit sample_reader(const sample_file& layout)
         : d_file(file::to_read(layout.path)), d_start(layout.header_bytes),
           d_channels(in_range("n_channels", layout.n_channels, 1, STBC_MAX_RX)),
-          d_width(width_of(layout.format)), d_samples(chunk * d_channels),
-          d_integers(d_width < sizeof(float) ? 2 * chunk * d_channels : 0) {
+          d_format(layout.format), d_width(width_of(d_format)), d_samples(chunk * d_channels),
+          d_raw(d_format == "cf32" ? 0 : chunk * frame_bytes() / sizeof(double)) {
         const uint64_t size = d_file.size();
         if (d_start > size || layout.trailing_bytes > size - d_start) {
             throw file_error(layout.path + " is shorter than its header and trailing bytes");
@@ -36,14 +37,9 @@ public:
     void read(uint64_t from, size_t count, void* const* outputs) {
         const size_t present = from < d_length ? std::min<uint64_t>(count, d_length - from) : 0;
         auto* floats = reinterpret_cast<float*>(d_samples.data());
-        void* raw = d_integers.empty() ? static_cast<void*>(floats) : d_integers.data();
+        void* raw = d_raw.empty() ? static_cast<void*>(floats) : d_raw.data();
         d_file.read(d_start + from * frame_bytes(), raw, present * frame_bytes());
-        if (d_width == sizeof(int16_t)) {
-            volk_16i_s32f_convert_32f(floats, d_integers.data(), 32768, 2 * present * d_channels);
-        } else if (d_width == sizeof(int8_t)) {
-            volk_8i_s32f_convert_32f(floats, static_cast<int8_t*>(raw), 128,
-                                     2 * present * d_channels);
-        }
+        convert(raw, 2 * present * d_channels, floats);
         for (size_t channel = 0; channel < d_channels; channel++) {
             auto* out = static_cast<gr_complex*>(outputs[channel]);
             for (size_t i = 0; i < present; i++) {
@@ -55,10 +51,27 @@ public:
 
 private:
     static size_t width_of(const std::string& format) {
-        if (format != "cf32" && format != "ci16" && format != "ci8") {
-            throw std::invalid_argument("unknown format '" + format + "'; valid: cf32, ci16, ci8");
+        for (const char* known : {"cf32", "cf64", "ci16", "ci8", "cu8"}) {
+            if (format == known) {
+                return std::stoul(format.substr(2)) / 8;
+            }
         }
-        return std::stoul(format.substr(2)) / 8;
+        throw std::invalid_argument("unknown format '" + format +
+                                    "'; valid: cf32, cf64, ci16, ci8, cu8");
+    }
+
+    void convert(const void* raw, size_t count, float* floats) const {
+        if (d_format == "cf64") {
+            volk_64f_convert_32f(floats, static_cast<const double*>(raw), count);
+        } else if (d_format == "ci16") {
+            volk_16i_s32f_convert_32f(floats, static_cast<const int16_t*>(raw), 32768, count);
+        } else if (d_format == "ci8") {
+            volk_8i_s32f_convert_32f(floats, static_cast<const int8_t*>(raw), 128, count);
+        } else if (d_format == "cu8") {
+            std::transform(static_cast<const uint8_t*>(raw),
+                           static_cast<const uint8_t*>(raw) + count, floats,
+                           [](int byte) { return static_cast<float>(byte - 128) / 128; });
+        }
     }
 
     size_t frame_bytes() const { return 2 * d_width * d_channels; }
@@ -66,10 +79,11 @@ private:
     file d_file;
     uint64_t d_start;
     size_t d_channels;
+    std::string d_format;
     size_t d_width; // bytes in a real or imaginary part
     uint64_t d_length = 0;
     std::vector<gr_complex> d_samples;
-    std::vector<int16_t> d_integers;
+    std::vector<double> d_raw; // a chunk as the file has it, unless that is cf32
 };
 
 class recording_source_impl : public recording_source {
@@ -85,6 +99,13 @@ public:
         for (int port = 0; port < output_signature()->max_streams(); port++) {
             set_min_output_buffer(port, 8 * chunk);
         }
+    }
+
+    bool start() override {
+        if (nitems_written(0) == 0) { // a flowgraph that is run again
+            d_next_time = 0;
+        }
+        return true;
     }
 
     int work(int noutput_items, gr_vector_const_void_star&, gr_vector_void_star& outputs) override {

@@ -9,6 +9,7 @@
 #include <stbc/burst.h>
 
 #include <algorithm>
+#include <filesystem>
 #include <mutex>
 #include <sstream>
 
@@ -17,6 +18,7 @@ namespace {
 
 constexpr size_t chunk = 8192; // samples written at a time
 constexpr size_t max_captures = 65536;
+constexpr size_t spare_bytes = 65536; // a block or more of any usual file system
 
 std::string without_ending(const std::string& path) {
     const size_t dot = path.rfind(".sigmf-");
@@ -43,11 +45,11 @@ double hertz(const char* what, double value) {
 
 class sigmf_sink_impl : public sigmf_sink {
 public:
-    sigmf_sink_impl(const std::string& path, int n_channels, double sample_rate, double frequency)
+    sigmf_sink_impl(const std::string& path, int n_channels, double samp_rate, double frequency)
         : gr::sync_block("sigmf_sink",
                          io_signature::make(n_channels, n_channels, sizeof(gr_complex)),
                          io_signature::make(0, 0, 0)),
-          d_base(without_ending(path)), d_rate(hertz("sample_rate", sample_rate)),
+          d_base(without_ending(path)), d_rate(hertz("samp_rate", samp_rate)),
           d_frequency(hertz("frequency", frequency)), d_buffer(chunk * n_channels) {
         file::check_replaceable(d_base + ".sigmf-meta");
         file::check_replaceable(d_base + ".sigmf-data");
@@ -72,9 +74,8 @@ public:
                 d_buffer[i * inputs.size() + channel] = in[i];
             }
         }
-        const size_t frame_bytes = inputs.size() * sizeof(gr_complex);
         const bool written = guarded([&] {
-            d_data->write(d_samples * frame_bytes, d_buffer.data(), count * frame_bytes);
+            d_data->write(d_samples * frame_bytes(), d_buffer.data(), count * frame_bytes());
             note_tags(count);
             d_samples += count;
         });
@@ -84,7 +85,7 @@ public:
     bool stop() override {
         guarded([&] {
             if (d_meta) {
-                append("\n ],\n \"captures\": [" + capture_list() + "\n ]\n}\n");
+                close_metadata();
                 d_data->commit();
                 d_data.reset();
                 d_meta->commit();
@@ -105,7 +106,7 @@ public:
     }
 
 private:
-    /// Does `step`, unless one has failed. A failure removes the unfinished files.
+    /// Does `step`, unless one has failed. A failure keeps what it can, and removes the rest.
     template <class Step>
     bool guarded(Step step) {
         const std::lock_guard lock(d_mutex);
@@ -115,14 +116,55 @@ private:
             }
         } catch (const file_error& error) {
             d_error = error.what();
+            salvage();
             d_logger->error("{}", d_error);
-            for (std::optional<file>* unfinished : {&d_data, &d_meta}) {
-                if (*unfinished) {
-                    (*unfinished)->remove();
-                }
-            }
         }
         return d_error.empty();
+    }
+
+    /// Makes a valid recording of what was written. On a full disk its last samples make room.
+    void salvage() {
+        const uint64_t spare = (spare_bytes + capture_list().size()) / frame_bytes();
+        try {
+            if (d_data && d_meta && d_samples > spare) {
+                d_samples -= spare;
+                d_data->resize(d_samples * frame_bytes());
+                while (d_captures.back().first >= d_samples) {
+                    d_captures.pop_back();
+                }
+                close_metadata();
+                const std::string base = unused_partial_name();
+                d_data->commit_as(base + ".sigmf-data");
+                d_meta->commit_as(base + ".sigmf-meta");
+                d_error += text("; the first ", d_samples, " samples are in ", base, ".sigmf-meta");
+                return;
+            }
+        } catch (const file_error& error) {
+            d_logger->debug("{}", error.what()); // the first failure is the one to report
+        }
+        for (std::optional<file>* unfinished : {&d_data, &d_meta}) {
+            if (*unfinished) {
+                (*unfinished)->remove();
+            }
+        }
+    }
+
+    std::string unused_partial_name() const {
+        std::string base = d_base + ".partial";
+        std::error_code ignored;
+        for (int number = 2; std::filesystem::exists(base + ".sigmf-data", ignored); number++) {
+            base = text(d_base, ".partial.", number);
+        }
+        return base;
+    }
+
+    size_t frame_bytes() const { return d_buffer.size() / chunk * sizeof(gr_complex); }
+
+    /// Writes the end of the metadata, in place of any that was begun.
+    void close_metadata() {
+        const std::string ending = "\n ],\n \"captures\": [" + capture_list() + "\n ]\n}\n";
+        d_meta->resize(d_meta_size);
+        d_meta->write(d_meta_size, ending.data(), ending.size());
     }
 
     void append(const std::string& json) {
@@ -199,10 +241,10 @@ private:
 
 } // namespace
 
-sigmf_sink::sptr sigmf_sink::make(const std::string& path, int n_channels, double sample_rate,
+sigmf_sink::sptr sigmf_sink::make(const std::string& path, int n_channels, double samp_rate,
                                   double frequency) {
     return gnuradio::make_block_sptr<sigmf_sink_impl>(
-        path, in_range("n_channels", n_channels, 1, STBC_MAX_RX), sample_rate, frequency);
+        path, in_range("n_channels", n_channels, 1, STBC_MAX_RX), samp_rate, frequency);
 }
 
 } // namespace gr::stbc

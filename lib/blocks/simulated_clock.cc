@@ -22,10 +22,10 @@ uint64_t to_count(const pmt::pmt_t& value) {
 
 class clock final : public simulated_clock {
 public:
-    clock(double sample_rate, bool modem)
+    clock(double samp_rate, bool modem)
         : sync_block("simulated_clock", io_signature::make(1, 1, sizeof(gr_complex)),
                      io_signature::make(0, 0, 0)),
-          d_sample_rate(sample_rate), d_modem(modem) {
+          d_samp_rate(samp_rate), d_modem(modem) {
         message_port_register_out(d_time_port);
         message_port_register_out(d_sent);
         listen("waiting", [this](const pmt::pmt_t& message) {
@@ -105,7 +105,7 @@ private:
     }
 
     double time_at(uint64_t sample) const {
-        return d_origin + d_idle + static_cast<double>(sample) / d_sample_rate;
+        return d_origin + d_idle + static_cast<double>(sample) / d_samp_rate;
     }
 
     void tell(double time) {
@@ -141,7 +141,7 @@ private:
 
     const pmt::pmt_t d_time_port = pmt::mp("time");
     const pmt::pmt_t d_sent = pmt::mp("sent");
-    const double d_sample_rate;
+    const double d_samp_rate;
     const bool d_modem;
     std::atomic<double> d_time = 0;
     std::atomic<double> d_idle = 0;
@@ -156,12 +156,12 @@ private:
 
 } // namespace
 
-simulated_clock::sptr simulated_clock::make(double sample_rate, bool modem) {
-    if (!(sample_rate >= 1 && sample_rate <= 1e12)) {
-        throw std::invalid_argument("sample_rate must be from 1 to 1e12, not " +
-                                    std::to_string(sample_rate));
+simulated_clock::sptr simulated_clock::make(double samp_rate, bool modem) {
+    if (!(samp_rate >= 1 && samp_rate <= 1e12)) {
+        throw std::invalid_argument("samp_rate must be from 1 to 1e12, not " +
+                                    std::to_string(samp_rate));
     }
-    return gnuradio::make_block_sptr<clock>(sample_rate, modem);
+    return gnuradio::make_block_sptr<clock>(samp_rate, modem);
 }
 
 } // namespace gr::stbc

@@ -272,7 +272,7 @@ star_receiver::sptr star_receiver::make(int n_rx, int max_tx, const std::optiona
                                         const std::optional<stbc::alphabet>& mod,
                                         const std::string& detector, double llr_clip,
                                         long max_nodes, int processes, double expiry,
-                                        double max_lag, int max_bytes) {
+                                        double max_lag, int max_bytes, bool replays) {
     stbc_receiver_config config = stbc_receiver_defaults();
     config.packet.n_rx = in_range("n_rx", n_rx, 1, STBC_MAX_RX);
     config.packet.max_tx = in_range("max_tx", max_tx, 1, STBC_MAX_TX);
@@ -285,6 +285,7 @@ star_receiver::sptr star_receiver::make(int n_rx, int max_tx, const std::optiona
     config.max_bytes = in_range("max_bytes", max_bytes, 1, STBC_MAX_BYTES);
     config.expiry = expiry;
     config.max_lag = max_lag;
+    config.replays = replays;
     return gnuradio::make_block_sptr<receiver>(config);
 }
 

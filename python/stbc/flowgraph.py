@@ -10,7 +10,7 @@ from gnuradio import gr
 
 def run(graph: gr.top_block, watch: Callable[[], object] | None = None,
         interval: float = 0.1) -> bool:
-    """Runs `graph` until it ends, `watch` returns something true, or SIGINT or SIGTERM comes.
+    """Runs `graph` until it ends, `watch` returns something true, or a signal asks it to end.
 
     `watch` is called every `interval` seconds. When this returns or raises, every block has
     stopped and closed its files. The result is False if a signal ended the run.
@@ -24,8 +24,11 @@ def run(graph: gr.top_block, watch: Callable[[], object] | None = None,
 
     handlers = {}
     if threading.current_thread() is threading.main_thread():
+        numbers = [signal.SIGINT, signal.SIGTERM]
+        if signal.getsignal(signal.SIGHUP) == signal.SIG_DFL:  # a closed terminal, but not nohup
+            numbers.append(signal.SIGHUP)
         handlers = {number: signal.signal(number, lambda caught, _: signals.append(caught))
-                    for number in (signal.SIGINT, signal.SIGTERM)}
+                    for number in numbers}
     try:
         graph.start()
         threading.Thread(target=wait, daemon=True).start()

@@ -10,8 +10,10 @@ from .json_stream import JsonStream
 
 MAX_CAPTURES = 65536
 FORMATS = {"cf32": "cf32", "fc32": "cf32", "cfile": "cf32", "ci16": "ci16", "sc16": "ci16",
-           "cs16": "ci16", "ci8": "ci8", "sc8": "ci8", "cs8": "ci8"}
-_DATATYPES = ["cf32_le", "ci16_le", "ci8", "cf32", "ci16", "ci8_le"]
+           "cs16": "ci16", "ci8": "ci8", "sc8": "ci8", "cs8": "ci8", "cu8": "cu8",
+           "cf64": "cf64", "fc64": "cf64"}
+_DATATYPES = ["cf32_le", "cf64_le", "ci16_le", "ci8", "cu8"]
+_MISSPELT = ["cf32", "cf64", "ci16", "ci8_le", "cu8_le"]
 StrPath = str | os.PathLike[str]
 
 
@@ -76,24 +78,24 @@ def _data_path(meta: str, entries: dict[str, Any]) -> str:
 def _metadata_path(path: str) -> str | None:
     if path.endswith((".sigmf-meta", ".sigmf-data")):
         return path[:-4] + "meta"
+    if not os.path.exists(path):
+        return path + ".sigmf-meta" if os.path.exists(path + ".sigmf-meta") else None
     if path.endswith(".sigmf"):
         raise ValueError(f"{path} is a SigMF archive; unpack it with tar and name its .sigmf-meta")
-    if not os.path.exists(path) and os.path.exists(path + ".sigmf-meta"):
-        return path + ".sigmf-meta"
     return None
 
 
 class Recording:
     """The antennas in one or more files, in order. `source()` makes a block that plays them.
 
-    `raw_format` is for files without SigMF metadata: cf32, ci16 or ci8. By default it comes from
-    an ending such as .sc16 or .cs8, and is otherwise cf32, which is what File Sink writes.
+    `raw_format` is for files without SigMF metadata: cf32, cf64, ci16, ci8 or cu8. By default it
+    comes from an ending such as .sc16 or .cs8, and is otherwise cf32, as File Sink writes.
     """
 
     def __init__(self, paths: StrPath | Sequence[StrPath], raw_format: str | None = None) -> None:
         self.files: list[SampleFile] = []
         self.paths: list[str] = []  # of every file that is read
-        self.sample_rate: float | None = None
+        self.samp_rate: float | None = None
         self.times: list[tuple[int, float]] = []  # where an unbroken run of samples starts
         if raw_format and raw_format.lower() not in FORMATS:
             raise ValueError(f"unknown format '{raw_format}'; valid: {', '.join(FORMATS)}")
@@ -134,17 +136,17 @@ class Recording:
     def _check_and_add(self, meta: str, entries: dict[str, Any],
                        captures: list[dict[str, Any]]) -> None:
         datatype = entries.get("core:datatype")
-        if datatype not in _DATATYPES:
-            raise ValueError(f"core:datatype must be one of {', '.join(_DATATYPES[:3])}, not "
+        if datatype not in _DATATYPES + _MISSPELT:
+            raise ValueError(f"core:datatype must be one of {', '.join(_DATATYPES)}, not "
                              + ("missing" if datatype is None else reprlib.repr(datatype)))
         version = entries.get("core:version", "1")
         if not isinstance(version, str) or version.lstrip("v").split(".")[0] not in ("0", "1"):
             raise ValueError(f"core:version must be 0.x or 1.x, not {reprlib.repr(version)}")
         rate = _number(entries, "core:sample_rate", 1e-3, 1e12, None)
-        if rate and self.sample_rate not in (None, rate):
-            raise ValueError(f"core:sample_rate is {rate:g}, but {self.sample_rate:g} in the "
+        if rate and self.samp_rate not in (None, rate):
+            raise ValueError(f"core:sample_rate is {rate:g}, but {self.samp_rate:g} in the "
                              "other recording")
-        self.sample_rate = rate or self.sample_rate
+        self.samp_rate = rate or self.samp_rate
 
         headers = [_number(capture, "core:header_bytes", 0, 2**62, 0) for capture in captures]
         starts = [_number(capture, "core:sample_start", 0, 2**62, 0) for capture in captures]

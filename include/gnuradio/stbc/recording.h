@@ -11,14 +11,15 @@ namespace gr::stbc {
 ///
 /// A burst (tag `packet_len` on port 0) becomes an annotation, and an `rx_time` tag starts a
 /// capture segment, for the first 65,536 of them. The two files take their names when the flowgraph
-/// stops; if writing fails they are removed, and any older recording of that name stays.
+/// stops. If writing fails, any older recording of that name stays, and the samples so far are kept
+/// as the recording NAME.partial, with a number added if that exists.
 class STBC_API sigmf_sink : virtual public gr::sync_block {
 public:
     using sptr = std::shared_ptr<sigmf_sink>;
 
     /// \param path with or without the ending .sigmf-meta or .sigmf-data
-    /// \param sample_rate,frequency in Hz; 0 if not known
-    static sptr make(const std::string& path, int n_channels = 2, double sample_rate = 0,
+    /// \param samp_rate,frequency in Hz; 0 if not known
+    static sptr make(const std::string& path, int n_channels = 2, double samp_rate = 0,
                      double frequency = 0);
 
     /// Samples written for each antenna.
@@ -31,7 +32,7 @@ public:
 /// One file of samples, with one antenna or several interleaved.
 struct sample_file {
     std::string path;
-    std::string format = "cf32"; ///< or ci16 or ci8, whose full scale becomes 1
+    std::string format = "cf32"; ///< or cf64; or ci16, ci8 or cu8, whose full scale becomes 1
     int n_channels = 1;
     uint64_t header_bytes = 0;
     uint64_t trailing_bytes = 0;

@@ -20,9 +20,9 @@ class STBC_API simulated_clock : virtual public gr::sync_block {
 public:
     using sptr = std::shared_ptr<simulated_clock>;
 
-    /*! \param sample_rate items a second on the input
+    /*! \param samp_rate items a second on the input
      *  \param modem whether there is a Deframer, which may miss bursts */
-    static sptr make(double sample_rate = 1e6, bool modem = false);
+    static sptr make(double samp_rate = 1e6, bool modem = false);
 
     /*! The simulated time in seconds, and how much of it the link was idle. */
     virtual double time() const = 0;

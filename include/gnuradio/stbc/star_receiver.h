@@ -46,12 +46,14 @@ public:
      *  \param llr_clip,max_nodes the detector's limits; 0 for none
      *  \param processes packets whose evidence is kept between rounds, 1 to 64
      *  \param expiry seconds without news of a missing packet after which it is given up
-     *  \param max_lag seconds by which a burst may be late before it is shed; 0 never sheds */
+     *  \param max_lag seconds by which a burst may be late before it is shed; 0 never sheds
+     *  \param replays without ARQ, a packet that goes back in sequence starts its transfer anew,
+     *         as when a recording is played in a loop; packets can then be delivered again */
     static sptr make(int n_rx = 1, int max_tx = 2, const std::optional<stbc::code>& code = {},
                      const std::optional<stbc::alphabet>& mod = {},
                      const std::string& detector = "auto", double llr_clip = STBC_DEFAULT_LLR_CLIP,
                      long max_nodes = STBC_DEFAULT_MAX_NODES, int processes = 8, double expiry = 10,
-                     double max_lag = 1, int max_bytes = STBC_MAX_BYTES);
+                     double max_lag = 1, int max_bytes = STBC_MAX_BYTES, bool replays = false);
 
     /*! The fields of stbc_receiver_counters by name, but for the histogram. */
     virtual std::map<std::string, uint64_t> counters() const = 0;

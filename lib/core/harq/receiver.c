@@ -186,6 +186,15 @@ static bool is_past(const stbc_receiver* receiver, uint16_t transfer) {
     return false;
 }
 
+static bool allows_replay(const stbc_receiver* receiver, const stbc_burst* burst) {
+    return receiver->config.replays && burst->arq == STBC_ARQ_NONE;
+}
+
+static bool is_replay(const stbc_receiver* receiver, const stbc_burst* burst) {
+    return allows_replay(receiver, burst) && is_current(receiver, burst->transfer) &&
+           stbc_reorder_number(&receiver->window, burst->sequence) < receiver->window.base;
+}
+
 /* Noise passes a header's checksum now and then. So a header that would end the transfer, or skip a
  * whole window, needs a witness: its own payload, or a like header just before it. */
 static bool is_doubtful(const stbc_receiver* receiver, const stbc_burst* burst) {
@@ -221,7 +230,7 @@ static void admit(stbc_receiver* receiver) {
     reception* current = &receiver->current;
     const stbc_burst* burst = &current->burst;
     stbc_reorder* window = &receiver->window;
-    if (!is_current(receiver, burst->transfer)) {
+    if (!is_current(receiver, burst->transfer) || is_replay(receiver, burst)) {
         change_transfer(receiver, burst);
     }
     receiver->has_suspect = false;
@@ -291,10 +300,11 @@ static stbc_burst_outcome triage(stbc_receiver* receiver, double rx_time) {
         receiver->time.told - rx_time > receiver->config.max_lag) {
         return STBC_BURST_SHED;
     }
-    if (!is_current(receiver, burst->transfer) && is_past(receiver, burst->transfer)) {
+    if (!is_current(receiver, burst->transfer) && is_past(receiver, burst->transfer) &&
+        !allows_replay(receiver, burst)) {
         return STBC_BURST_STALE;
     }
-    current->doubtful = is_doubtful(receiver, burst);
+    current->doubtful = is_doubtful(receiver, burst) || is_replay(receiver, burst);
     if (current->doubtful) {
         receiver->suspect = *burst;
         receiver->has_suspect = true;

@@ -70,7 +70,7 @@ void bind_files(py::module& m) {
         .def(py::init([](const py::object& path, int n_channels, double rate, double frequency) {
                  return sigmf_sink::make(to_path(path), n_channels, rate, frequency);
              }),
-             py::arg("path"), py::arg("n_channels") = 2, py::arg("sample_rate") = 0.0,
+             py::arg("path"), py::arg("n_channels") = 2, py::arg("samp_rate") = 0.0,
              py::arg("frequency") = 0.0)
         .def("samples", &sigmf_sink::samples, "Samples written for each antenna.");
 

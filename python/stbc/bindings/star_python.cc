@@ -67,21 +67,22 @@ Message in: time. Messages out: payload, feedback, status, answered.
 Code, alphabet, FEC and ARQ are read from each burst; `code` and `mod` are needed
 only for a user's own. llr_clip and max_nodes limit the detector; 0 or None is no
 limit. Evidence is kept for `processes` packets. A missing packet is given up after
-`expiry` seconds. With `time` connected, a burst older than max_lag seconds is shed.)")
+`expiry` seconds. With `time` connected, a burst older than max_lag seconds is shed.
+With `replays`, a recording that is played again delivers its packets again.)")
         .def(py::init([](int n_rx, int max_tx, py::handle code, py::handle mod,
                          const std::string& detector, std::optional<double> llr_clip,
                          std::optional<long> max_nodes, int processes, double expiry,
-                         double max_lag, int max_bytes) {
+                         double max_lag, int max_bytes, bool replays) {
                  return star_receiver::make(
                      n_rx, max_tx, code.is_none() ? std::nullopt : std::optional(to_code(code)),
                      mod.is_none() ? std::nullopt : std::optional(to_alphabet(mod)), detector,
                      llr_clip.value_or(0), max_nodes.value_or(0), processes, expiry, max_lag,
-                     max_bytes);
+                     max_bytes, replays);
              }),
              "n_rx"_a = 1, "max_tx"_a = 2, "code"_a = py::none(), "mod"_a = py::none(),
              "detector"_a = "auto", "llr_clip"_a = STBC_DEFAULT_LLR_CLIP,
              "max_nodes"_a = STBC_DEFAULT_MAX_NODES, "processes"_a = 8, "expiry"_a = 10.0,
-             "max_lag"_a = 1.0, "max_bytes"_a = STBC_MAX_BYTES)
+             "max_lag"_a = 1.0, "max_bytes"_a = STBC_MAX_BYTES, "replays"_a = false)
         .def("counters", &star_receiver::counters, "Totals so far, by name.")
         .def("skip_reason", &star_receiver::skip_reason,
              "Why the last burst that was skipped could not be decoded, or ''.")
@@ -101,7 +102,7 @@ void bind_star(py::module& m) {
 Stream in: port 0 of what feeds the deframer (modem=True) or else the STAR receiver.
 Messages in: waiting from the controller, answered from the receiver, progress from
 the deframer. Messages out: time and sent, for the controller.)")
-        .def(py::init(&simulated_clock::make), "sample_rate"_a = 1e6, "modem"_a = false)
+        .def(py::init(&simulated_clock::make), "samp_rate"_a = 1e6, "modem"_a = false)
         .def("time", &simulated_clock::time, "The simulated time in seconds.")
         .def("idle_time", &simulated_clock::idle_time, "The seconds spent waiting for time-outs.");
 }

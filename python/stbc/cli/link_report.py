@@ -222,5 +222,5 @@ def print_modes(rows: list[dict[str, Any]], pattern: bool) -> None:
         errors = "{packets_sent:>7}{packet_loss:>8.1%}{raw_ber:>10.2e}".format(**row) * pattern
         print(f"{row['code'] + ' ' + row['mod'] + ' ' + row['fec']:<24}{row['bursts']:>7}{errors}"
               "{snr_db:>8.1f}{evm:>7.1%}{carrier_offset_hz:>11.0f} ".format(**row),
-              " | ".join(" ".join(f"{gain:.1f}" for gain in paths)
+              " | ".join(" ".join(f"{round(gain, 1) + 0:.1f}" for gain in paths)
                          for paths in row["path_gains_db"]))

@@ -56,6 +56,8 @@ def check_output(path: StrPath | None, others: Iterable[StrPath | None] = ()) ->
     """Fails now, before any work, if `path` cannot be written or is one of the `others`."""
     if path is None:
         return
+    if os.fspath(path) == "-":
+        raise ValueError("cannot write '-': name a file, since stdout carries the report")
     if os.path.isdir(path) or not os.path.basename(path):
         raise ValueError(f"cannot write '{path}': it names a directory, not a file")
     for other in (name for name in others if name):

@@ -138,7 +138,8 @@ class Node(gr.top_block):  # type: ignore[misc]
         if self.radio:
             self._allow_lag(channels, max_lag)
         self.receiver = stbc.receiver(n_rx, MAX_ANTENNAS, rate, processes=PROCESSES,
-                                      max_lag=self._max_lag, expiry=10 + 2e6 / rate, **settings)
+                                      max_lag=self._max_lag, expiry=10 + 2e6 / rate,
+                                      replays=bool(self.args.out), **settings)
         self._detectors = [self.receiver.star]
         for channel in range(channels):
             self.connect((source, channel), (self.receiver, channel) if channel < n_rx
@@ -168,7 +169,8 @@ class Node(gr.top_block):  # type: ignore[misc]
         if self.args.out:
             self.file = transfer.attach_receiver(self, self.receiver, self.args.out, max_size)
         if self.args.record:
-            self.recorder = stbc.sigmf_sink(self.args.record, n_rx, self._rate, self.args.freq)
+            self.recorder = transfer.quiet(
+                stbc.sigmf_sink(self.args.record, n_rx, self._rate, self.args.freq))
             for channel in range(n_rx):
                 self.connect((self.source, channel), (self.recorder, channel))
 

@@ -14,7 +14,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--out", metavar="FILE", help="where the file goes")
     parser.add_argument("--from", dest="recordings", nargs="+", action="extend", metavar="REC",
                         help="a SigMF recording, or raw files of one antenna each")
-    parser.add_argument("--format", metavar="cf32|ci16|ci8",
+    parser.add_argument("--format", metavar="cf32|cf64|ci16|ci8|cu8",
                         help="of raw files (default: by an ending such as .sc16, or else cf32)")
     parser.add_argument("--code", help="the .npy basis, if the sender uses a code of its own")
     parser.add_argument("--mod", help="the .npy points, if the sender uses an alphabet of its own")
@@ -46,8 +46,8 @@ def replay(recording: stbc.Recording, args: argparse.Namespace) -> int:
     code, mod = options.code_and_mod(args.code or "alamouti", args.mod)
     graph = gr.top_block("stbc rx")
     source = transfer.quiet(recording.source(tail=1024))  # it may end inside a burst's padding
-    receiver = stbc.receiver(recording.n_channels, samp_rate=recording.sample_rate or 1e6,
-                             code=code, mod=mod, detector=args.detector)
+    receiver = stbc.receiver(recording.n_channels, samp_rate=recording.samp_rate or 1e6,
+                             code=code, mod=mod, detector=args.detector, replays=True)
     for antenna in range(recording.n_channels):
         graph.connect((source, antenna), (receiver, antenna))
     sink = transfer.attach_receiver(graph, receiver, args.out, args.max_size)
@@ -62,7 +62,8 @@ def replay(recording: stbc.Recording, args: argparse.Namespace) -> int:
     result = transfer.outcome(sink) | transfer.burst_counts(receiver)
     if not result["bursts"] and not result["complete"]:
         output.note(f"no burst was found in {source.length()} samples, read as "
-                    f"{recording.files[0].format}; for raw files, is --format right?")
+                    f"{recording.files[0].format}. A raw file holds one antenna and may need "
+                    "--format (ci16 from UHD's tools). The sample rate must be the sender's")
     if args.json:
         output.print_json(result)
     else:

@@ -72,7 +72,7 @@ def measure(recording: stbc.Recording, args: argparse.Namespace) -> int:
     _check(args, recording.paths)
     node, source = Node(args, None), recording.source(tail=1024)
     _add_receiver(node, source, recording.n_channels,
-                  recording.sample_rate or args.rate or DEFAULT_RATE)
+                  recording.samp_rate or args.rate or DEFAULT_RATE)
     report = Report(node.tally, args.log, args.interval, recording.n_channels, "--gain")
     if not node.run_with(report, lambda: False, lambda: _progress(node)):
         report.note("interrupted")
@@ -101,6 +101,7 @@ class _Ending:
         self._quiet = Patience(3 * radio_node.feedback_timeout(args), radio.now)
         self._deadline = time.monotonic() + (args.duration or float("inf"))
         self._listening = False
+        self._pieces, self._repeats = (0, 0), 0
 
     def __call__(self) -> bool:
         node = self._node
@@ -112,11 +113,20 @@ class _Ending:
             # The sender may have missed the last answer. Stay while it asks about this file.
             return (not node.tally.has_arq or node.file.counters()["unwanted"] > 0
                     or self._quiet.is_over(counts["bursts"]))
-        if self._news.is_over(counts["decoded" if node.file else "bursts"]):
+        if self._news.is_over(self._file_news() if node.file else counts["bursts"]):
             self._report.note(f"timed out after {self._news.seconds:g} s with nothing new"
                               + self._advice(counts))
             return True
         return time.monotonic() > self._deadline
+
+    def _file_news(self) -> object:
+        """Changes with each new piece, and during one more pass, which may be on its way to one."""
+        file = self._node.file.counters()
+        if file["foreign"]:
+            self._report.warn("these packets are not a file: does the sender have --pattern?")
+        if self._pieces != (file["files"], file["received"]):
+            self._pieces, self._repeats = (file["files"], file["received"]), file["repeated"]
+        return self._pieces, min(file["repeated"] - self._repeats, file["pieces"])
 
     def _advice(self, counts: dict[str, int]) -> str:
         if not self._listening:
@@ -126,7 +136,8 @@ class _Ending:
                     "Then check cables and gains")
         if not counts["decoded"]:
             return ": bursts came, but none decoded. Raise the gain, or use a stronger --fec"
-        return ": the sender has stopped, or is out of reach" if self._node.file else ""
+        file = self._node.file.counters() if self._node.file else {}
+        return ": the sender has stopped, or is out of reach" if file.get("received") else ""
 
 
 def run(args: argparse.Namespace) -> int:

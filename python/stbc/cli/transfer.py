@@ -38,7 +38,8 @@ def add_sender_arguments(parser: argparse.ArgumentParser) -> None:
 @contextlib.contextmanager
 def regular_file(path: str) -> Iterator[str]:
     """`path`, or a copy if it is a pipe or `-`: every packet states the file's size and CRC."""
-    if path != "-" and (os.path.isfile(path) or os.path.isdir(path) or not os.path.exists(path)):
+    has_size = os.path.isfile(path) and os.path.getsize(path)  # one in /proc claims to be empty
+    if path != "-" and (has_size or os.path.isdir(path) or not os.path.exists(path)):
         yield path
         return
     with open(0 if path == "-" else path, "rb") as source, tempfile.NamedTemporaryFile() as copy:
@@ -51,10 +52,14 @@ def regular_file(path: str) -> Iterator[str]:
         yield copy.name
 
 
+def recording_base(name: str) -> str:
+    return name[:-len(".sigmf-meta")] if name.endswith((".sigmf-meta", ".sigmf-data")) else name
+
+
 def recording_paths(name: str, inputs: list[str | None]) -> tuple[str, str]:
     """Where a recording's metadata and samples really go. Fails if they cannot be written."""
-    base = name[:-len(".sigmf-meta")] if name.endswith((".sigmf-meta", ".sigmf-data")) else name
-    if not os.path.basename(base):
+    base = recording_base(name)
+    if not os.path.basename(base) or base == "-":
         raise ValueError(f"'{name}' is no name for a recording; give one such as rec.sigmf-meta")
     for path in (base + ".sigmf-meta", base + ".sigmf-data"):
         check_output(path, inputs)

@@ -59,8 +59,9 @@ def record(path: str, args: argparse.Namespace) -> int:
                 bar.update(sender.counters()["arrived"] - bar.n)
                 return sink.error()
             finished = flowgraph.run(graph, watch)
-        if sink.error():
-            raise ValueError(sink.error().replace(draft, data.removesuffix(".sigmf-data")))
+        if sink.error():  # what the sink kept goes with the directory
+            cause = sink.error().partition("; the first ")[0]
+            raise ValueError(cause.replace(draft, data.removesuffix(".sigmf-data")))
         transfer.raise_errors(sender)
         if not finished:
             raise KeyboardInterrupt
@@ -73,5 +74,6 @@ def record(path: str, args: argparse.Namespace) -> int:
         output.print_json(result)
     else:
         print("{bytes} bytes in {frames} packets: {samples} samples for each of {channels} antennas"
-              .format(**result), f"({sink.samples() / args.rate:.3g} s), in {args.to}")
+              .format(**result), f"({sink.samples() / args.rate:.3g} s), in",
+              transfer.recording_base(args.to) + ".sigmf-meta")
     return 0

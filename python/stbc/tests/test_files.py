@@ -118,15 +118,36 @@ def test_a_damaged_payload_counts_as_bad():
     assert (result["frames_ok"], result["frames_bad"], result["missing"]) == (4, 1, [[0, 200]])
 
 
-def test_two_damaged_passes_make_one_whole_file():
+@pytest.mark.parametrize("seeds", [(1, 2), (0, 0), (1, 2, 1)])
+def test_damaged_passes_make_one_whole_file(seeds):
     passes = []
-    for seed, lost in ((1, 0), (2, 3)):
+    for seed, lost in zip(seeds, [0] * (len(seeds) - 1) + [3]):
         samples, meta = record("--seed", seed)
         samples[meta["annotations"][lost]["core:sample_start"]:][:400] = 0
         passes.append(samples)
     np.concatenate(passes).tofile("rec.sigmf-data")
     receive("rec")
     assert Path("out").read_bytes() == DATA
+
+
+def test_a_loop_is_joined_in_the_middle():
+    samples, _ = record("--packet-bytes", 5)
+    np.tile(samples, (2, 1))[len(samples) * 2 // 3:].tofile("rec.sigmf-data")
+    assert receive("rec")["frames_ok"] == 200 and Path("out").read_bytes() == DATA
+
+
+def test_a_second_file_with_the_same_seed_follows_a_cut_one():
+    first, _ = record()
+    Path("in").write_bytes(DATA[:300])
+    np.concatenate([first[:-2000], record()[0]]).tofile("rec.sigmf-data")
+    receive("rec")
+    assert Path("out").read_bytes() == DATA[:300]
+
+
+def test_a_file_that_claims_to_be_empty_and_the_name_that_is_printed():
+    assert call("tx", "/proc/version", "--to", "rec.sigmf").stdout.endswith("rec.sigmf.sigmf-meta\n")
+    receive("rec.sigmf")
+    assert Path("out").read_bytes() == Path("/proc/version").read_bytes() != b""
 
 
 @pytest.mark.parametrize("samples", [0, 20000])
@@ -217,6 +238,7 @@ def test_a_full_or_read_only_disk_leaves_older_files_as_they_were(arguments, acc
     ("tx in", "--to"), ("tx absent --to rec", "absent"), ("tx . --to rec", "regular file"),
     ("tx in --to rec --arq star", "feedback"), ("tx in --to rec --code abab", "quad-abba"),
     ("tx in --to rec --packet-bytes 0", "1 to 8192"), ("rx --out out", "--from"),
+    ("rx --from in --out -", "name a file"), ("tx in --to -", "no name for a recording"),
     ("rx --from in", "--out"), ("rx --from absent --out out", "absent"),
     ("rx --from in in in in in --out out", "1 to 4"), ("rx --from in --format u8 --out out", "ci8")])
 def test_bad_input_is_one_line_and_no_file(arguments, cause):

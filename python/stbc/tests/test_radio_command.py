@@ -5,6 +5,7 @@ import csv
 import io
 import math
 import socket
+import subprocess
 import sys
 
 import numpy as np
@@ -12,7 +13,7 @@ import pytest
 from gnuradio import stbc
 from gnuradio.stbc.cli import main, udp_feedback, usrp
 from radio_support import free_port, random_file
-from support import call, call_json, refusal
+from support import COMMAND, call, call_json, refusal
 
 TUNING = ["--freq", "2.4G", "--rate", "4M"]
 
@@ -108,6 +109,21 @@ def test_a_silent_peer_gives_a_time_out_message(air, tmp_path):
     sent = call("tx", __file__, "--arq", "star", "--feedback-udp", free_port(), *radio)
     assert sent.returncode == 1 and "timed out" in sent.stderr and "no feedback came" in sent.stderr
     assert not (tmp_path / "out").exists()
+
+
+def test_a_disk_that_fills_keeps_the_recording_so_far(air, tmp_path):
+    if subprocess.run(["unshare", "-rm", "true"], capture_output=True).returncode:
+        pytest.skip("this system allows no mount namespace")
+    (tmp_path / "disk").mkdir()
+    script = 'mount -t tmpfs -o size=1500k none disk && "$@"; echo $?; cp disk/* .'
+    result = subprocess.run(
+        ["unshare", "-rm", "sh", "-c", script, "sh", COMMAND, "tx", "--loop", "--pattern",
+         "--packet-bytes", "50", "--record", "disk/rec", "--args", air("a"), "--freq", "1G",
+         "--rate", "200k"], capture_output=True, text=True, timeout=120, cwd=tmp_path)
+    assert result.stdout == "2\n" and result.stderr.count("\n") == 1, result
+    assert "No space left" in result.stderr and "in disk/rec.partial.sigmf-meta" in result.stderr
+    assert stbc.Recording(tmp_path / "rec.partial").source().length() > 80_000
+    assert call_json("rx", "--from", tmp_path / "rec.partial", "--pattern")["frames_ok"] > 0
 
 
 def test_every_device_option_reaches_the_device(air, monkeypatch):

@@ -5,6 +5,7 @@ import csv
 import signal
 
 import pytest
+from gnuradio import stbc
 from radio_support import free_port, random_file, wait_until
 from support import call_json
 
@@ -96,6 +97,22 @@ def test_ctrl_c_leaves_valid_logs_and_a_recording_that_replays_the_same(start, t
     for name in ("frames_ok", "frames_bad", "missing"):
         assert again[name] == live[name]
     assert (tmp_path / "again.partial").read_bytes() == (tmp_path / "live.partial").read_bytes()
+
+
+def test_a_closed_terminal_leaves_a_valid_recording(start, tmp_path):
+    receiver = start("rx", "--pattern", "--record", tmp_path / "rec", rate="100k")
+    receiver.process.send_signal(signal.SIGHUP)
+    receiver.result(1)
+    assert stbc.Recording(tmp_path / "rec").source().length() > 0
+
+
+def test_a_receiver_that_wants_a_file_does_not_wait_on_the_pattern(start, tmp_path):
+    sender = start("tx", "--pattern", "--packet-bytes", 50, rate="100k")
+    receiver = start("rx", "--out", tmp_path / "out", "--timeout", 0, rate="100k")
+    wait_until(lambda: "does the sender have --pattern" in receiver.said())
+    hasty = start("rx", "--out", tmp_path / "out", "--timeout", 0.5, rate="100k")
+    assert not hasty.result(1)["complete"] and "timed out" in hasty.said()
+    assert sender.process.poll() is None
 
 
 def test_an_overloaded_receiver_sheds_whole_bursts_and_says_so(start):

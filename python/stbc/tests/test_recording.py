@@ -43,6 +43,8 @@ def play(recording):
 
 @pytest.mark.parametrize("datatype, data", [("cf32_le", SAMPLES),
                                             ("ci16_le", (SAMPLES * 32768).astype("<i2")),
+                                            ("cf64_le", SAMPLES.astype("<f8")),
+                                            ("cu8", (SAMPLES * 128 + 128).astype("u1")),
                                             ("ci8", (SAMPLES * 128).astype("i1"))])
 @pytest.mark.parametrize("name", ["r.sigmf-meta", "r.sigmf-data", "r"])
 def test_each_datatype_by_each_name(tmp_path, datatype, data, name):

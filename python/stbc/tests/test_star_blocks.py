@@ -338,7 +338,7 @@ def test_the_meter_reads_the_last_window():
     ("star_controller", {"queue": -1}, "1 to 4096"),
     ("star_receiver", {"n_rx": 9}, "1 to 8"), ("star_receiver", {"detector": "x"}, "sphere"),
     ("star_receiver", {"llr_clip": -1}, "llr_clip"), ("star_receiver", {"expiry": 0}, "expiry"),
-    ("simulated_clock", {"sample_rate": 0}, "1 to 1e12"), ("star_meter", {"window": 0}, "1 to")])
+    ("simulated_clock", {"samp_rate": 0}, "1 to 1e12"), ("star_meter", {"window": 0}, "1 to")])
 def test_a_bad_setting_gets_one_line_with_the_valid_ones(block, settings, words):
     with pytest.raises(ValueError, match=words) as caught:
         getattr(stbc, block)(**settings)
