@@ -21,10 +21,12 @@ typedef struct {
 } stbc_distance;
 
 /* Examines at most `budget` differences, 1,000 or more; each takes under a microsecond for four
- * antennas. Small differences in few symbols come first, and groups are searched apart. */
+ * antennas. Small differences in few symbols come first, and groups are searched apart.
+ * `interrupted`, unless NULL, is called with `context` every few milliseconds. If it returns true,
+ * the search ends as though the budget had run out. */
 STBC_API stbc_status stbc_code_distance(const stbc_code* code, const stbc_alphabet* alphabet,
-                                        uint64_t budget, stbc_distance* distance,
-                                        stbc_error* error);
+                                        uint64_t budget, bool (*interrupted)(void* context),
+                                        void* context, stbc_distance* distance, stbc_error* error);
 
 STBC_END_DECLS
 #endif

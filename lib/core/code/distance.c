@@ -8,7 +8,7 @@
 #include <stbc/analysis.h>
 #include <stdlib.h>
 
-enum { SMALL_STEPS = 8, MAX_ENTRIES = STBC_MAX_SLOTS * STBC_MAX_TX };
+enum { SMALL_STEPS = 8, POLL_EVERY = 16384, MAX_ENTRIES = STBC_MAX_SLOTS * STBC_MAX_TX };
 
 typedef double complex square[STBC_MAX_TX][STBC_MAX_TX];
 
@@ -19,6 +19,9 @@ typedef struct {
     int symbols[STBC_MAX_SYMBOLS]; /* those that may differ */
     int n_symbols;
     uint64_t limit; /* on best.examined */
+    bool (*interrupted)(void* context);
+    void* context;
+    bool stopped;
     stbc_distance best;
 } search;
 
@@ -81,9 +84,11 @@ static void examine(search* s, const double complex* difference) {
 /* Adds steps in `weight` more symbols, from number `first` on. False if the budget ran out. */
 static bool descend(search* s, const double complex* sum, int first, int weight, size_t n_steps) {
     if (weight == 0) {
-        if (s->best.examined >= s->limit)
+        if (s->best.examined >= s->limit || s->stopped)
             return false;
         examine(s, sum);
+        s->stopped =
+            s->best.examined % POLL_EVERY == 0 && s->interrupted && s->interrupted(s->context);
         return true;
     }
     const size_t size = (size_t)s->code->info.n_slots * s->code->info.n_tx;
@@ -172,12 +177,16 @@ static void choose_symbols(search* s, const int* cluster, int wanted) {
 }
 
 stbc_status stbc_code_distance(const stbc_code* code, const stbc_alphabet* alphabet,
-                               uint64_t budget, stbc_distance* distance, stbc_error* error) {
+                               uint64_t budget, bool (*interrupted)(void* context), void* context,
+                               stbc_distance* distance, stbc_error* error) {
     if (!stbc_in_range("the budget", (double)budget, 1000, 1e12, error))
         return STBC_INVALID;
     const int n_sets = alphabet->info.n_sets;
     const size_t n_points = alphabet->info.n_points;
-    search s = {.code = code, .best = {.rank = STBC_MAX_TX + 1, .complete = true}};
+    search s = {.code = code,
+                .interrupted = interrupted,
+                .context = context,
+                .best = {.rank = STBC_MAX_TX + 1, .complete = true}};
     s.steps = stbc_allocate(n_points * n_points, sizeof *s.steps, error);
     if (!s.steps)
         return STBC_NO_MEMORY;

@@ -171,8 +171,8 @@ class qa_code : public CppUnit::TestFixture {
         const code_ptr code = codes().back();
         for (const auto& alphabet : alphabets()) {
             stbc_distance distance{};
-            CPPUNIT_ASSERT_EQUAL(
-                STBC_OK, stbc_code_distance(code.get(), alphabet.get(), 1000, &distance, nullptr));
+            CPPUNIT_ASSERT_EQUAL(STBC_OK, stbc_code_distance(code.get(), alphabet.get(), 1000,
+                                                             nullptr, nullptr, &distance, nullptr));
             CPPUNIT_ASSERT(!distance.complete && distance.examined <= 1000 && distance.rank == 8);
 
             const double snr_db[] = {-INFINITY, -25, INFINITY};

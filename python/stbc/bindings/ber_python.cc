@@ -2,6 +2,7 @@
 // Theory, the figures of merit of a code, and the error rate simulator.
 #include "blocks/support.h"
 #include "convert.h"
+#include "signals.h"
 
 #include <pybind11/numpy.h>
 #include <pybind11/stl.h>
@@ -34,7 +35,10 @@ py::dict code_distance(py::handle code_value, py::handle mod, uint64_t budget) {
     stbc_distance found{};
     {
         const py::gil_scoped_release unlocked;
-        check(stbc_code_distance, code.get(), alphabet.get(), budget, &found);
+        check(stbc_code_distance, code.get(), alphabet.get(), budget, signalled, nullptr, &found);
+    }
+    if (signalled(nullptr)) {
+        throw py::error_already_set();
     }
     return py::dict("rank"_a = found.rank, "determinant"_a = found.determinant,
                     "examined"_a = found.examined, "complete"_a = found.complete);

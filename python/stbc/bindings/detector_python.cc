@@ -2,6 +2,7 @@
 // The detector block and detect().
 #include "blocks/support.h"
 #include "convert.h"
+#include "signals.h"
 
 #include <gnuradio/stbc/detector.h>
 #include <pybind11/complex.h>
@@ -89,12 +90,6 @@ private:
     std::vector<stbc_cf> d_samples;
     std::array<const stbc_cf*, STBC_MAX_RX> d_antennas{};
 };
-
-// Runs Python's signal handlers, and leaves their exception for the caller to raise.
-bool signalled(void* /*context*/) {
-    const py::gil_scoped_acquire locked;
-    return PyErr_Occurred() != nullptr || PyErr_CheckSignals() != 0;
-}
 
 py::array_t<float> detect(py::handle code_value, py::handle mod, py::handle y, py::handle h,
                           double noise_var, const std::string& kind, std::optional<double> llr_clip,

@@ -77,7 +77,7 @@ def snr_list(text: str) -> list[float]:
         count = int((stop - start) / step) + 1
         if len(values) + count > MAX_POINTS:
             raise argparse.ArgumentTypeError(f"{text!r} has more than {MAX_POINTS} points")
-        if count <= 2 and len(fields) == 3 and max(start, 0) < step and 0 < stop < step:
+        if count <= 2 and len(fields) == 3 and start < step and 0 < stop < step:
             output.note(f"{part.strip()} is START:STOP:STEP, so it ends at {stop} dB; for steps of "
                         f"{stop} dB, write {start}:{step}:{stop}")
         values += [float(start + i * step) for i in range(count)]

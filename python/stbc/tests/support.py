@@ -7,9 +7,12 @@ import importlib.util
 import io
 import json
 import os
+import signal
 import subprocess
 import time
 from pathlib import Path
+
+import pytest
 
 from gnuradio import stbc
 from gnuradio.stbc import flowgraph
@@ -47,6 +50,19 @@ def refusal(*arguments):
     assert (result.returncode, result.stdout) == (2, ""), result
     assert result.stderr.count("\n") == 1, result.stderr
     return result.stderr
+
+
+@contextlib.contextmanager
+def stopped_by_ctrl_c():
+    """Expects a KeyboardInterrupt, which comes after a twentieth of a second of CPU time."""
+    before = signal.signal(signal.SIGVTALRM, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            signal.setitimer(signal.ITIMER_VIRTUAL, 0.05)
+            yield
+    finally:
+        signal.setitimer(signal.ITIMER_VIRTUAL, 0)
+        signal.signal(signal.SIGVTALRM, before)
 
 
 def peak_memory(*arguments):

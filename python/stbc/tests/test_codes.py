@@ -9,7 +9,7 @@ import pytest
 from numpy import block, conj, pi, sqrt
 
 from gnuradio import stbc
-from support import call, call_json, refusal
+from support import call, call_json, refusal, stopped_by_ctrl_c
 
 ZERO = np.zeros((2, 2))
 SIGNS = [(1, 1, 1, 1), (1, 1, -1, -1), (1, -1, 1, -1), (1, -1, -1, 1)]
@@ -295,6 +295,11 @@ def test_the_printed_matrices_are_the_ones_that_are_sent(name):
     ("dabba --budget 1e5", "2 of 4 (partial")])
 def test_a_description_says_when_its_search_was_partial(arguments, rank):
     assert f"Least rank {rank}" in " ".join(call("codes", *arguments.split()).stdout.split())
+
+
+def test_ctrl_c_stops_an_endless_search_for_the_least_rank():
+    with stopped_by_ctrl_c():
+        stbc.code_distance("quad-abba", "64qam", budget=10**12)
 
 
 @pytest.mark.parametrize("arguments, reason", [

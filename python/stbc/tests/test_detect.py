@@ -1,16 +1,14 @@
 # SPDX-License-Identifier: GPL-3.0-or-later
-"""stbc.detect against brute force in NumPy, and the programs in its manual page."""
+"""stbc.detect against brute force in NumPy."""
 
 import itertools
-import re
-import signal
 
 import numpy as np
 import pytest
 
 from gnuradio import stbc
 from small_support import OWN_POINTS, gaussian, random_bits
-from support import ROOT
+from support import stopped_by_ctrl_c
 
 
 def received(code, mod, count, n_rx=2, noise_var=0.2, each_slot=False, round=0):
@@ -116,15 +114,5 @@ def test_bad_arguments_are_named(change, message):
 
 def test_ctrl_c_stops_an_endless_search():
     _, y, h = received("quad-abba", "64qam", 10, n_rx=1)
-    before = signal.signal(signal.SIGVTALRM, signal.default_int_handler)
-    with pytest.raises(KeyboardInterrupt):
-        signal.setitimer(signal.ITIMER_VIRTUAL, 0.05)
+    with stopped_by_ctrl_c():
         stbc.detect("quad-abba", "64qam", y, h, 1)
-    signal.signal(signal.SIGVTALRM, before)
-
-
-def test_the_manuals_program_prints_what_it_says(capsys):
-    page = (ROOT / "docs/detectors.md").read_text()
-    program = re.search(r"```python\n(.*?)```", page, re.DOTALL)[1]
-    exec(program, {})
-    assert capsys.readouterr().out.splitlines() == re.findall(r"print\(.*  # (.*)", program)

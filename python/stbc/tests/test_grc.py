@@ -102,10 +102,27 @@ def test_lists_equal_the_catalogue_and_a_wrong_name_shows_them(key):
                 assert any(all(option in text for option in offered) for text in complaints)
 
 
+@pytest.mark.parametrize("key, name, good, bad", [
+    ("stbc_encoder", "code", ["[[[1]], [[1j]]]"], ["[1, 2]", "'missing.npy'", "[[[1]], [[2]]]"]),
+    ("stbc_mapper", "mod", ["[1, -1]", "'16-QAM'"], ["[1, 2, 3]", "'missing.npy'", "4"]),
+    ("stbc_ei_alamouti_encoder", "mod", ["stbc.Alphabet('EI_Gray')"], ["[1, -1]", "'qam16'"]),
+    ("stbc_b5_decision", "code", ["stbc.Code('ostbc4-r34').basis()"], ["stbc.Code('dabba')"]),
+    ("stbc_detector", "detector", ["'MMSE'"], ["['mmse']", "'zf.npy'"]),
+    ("stbc_mimo_channel", "matrix", ["[[1], [2]]", "[1, 2]", "[]"], ["[[1, 2]]", "1"]),
+    ("stbc_radio_channel", "matrix", ["[[1, 0], [0, 1]]"], ["[[1, 0, 0, 1]]"])])
+def test_a_users_own_value_is_checked_before_the_flowgraph_runs(key, name, good, bad):
+    for value in good:
+        block, complaints = place(key, **{name: value})
+        assert not complaints and construct(block), value
+    for value in bad:
+        assert any(text.endswith("failed.") for text in place(key, **{name: value})[1]), value
+
+
 def test_examples_are_valid_and_nothing_overlaps(tmp_path):
     script = Path(__file__).with_name("draw_flowgraphs.py")
     result = subprocess.run(["xvfb-run", "-a", sys.executable, script, tmp_path, *EXAMPLES],
-                            capture_output=True, text=True, env=os.environ | {"HOME": str(tmp_path)})
+                            capture_output=True, text=True,
+                            env=os.environ | {"HOME": str(tmp_path)})
     assert result.returncode == 0, result.stderr
     assert len(list(tmp_path.glob("*.png"))) == len(EXAMPLES)
 
