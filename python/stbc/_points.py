@@ -11,10 +11,11 @@ from . import stbc_python as _native
 from . import sweep
 
 Snrs = float | Iterable[float]
-LIMITS = {"n_rx": (1, 8), "max_nodes": (0, 2**31 - 1), "seed": (0, 2**63 - 1)}
+Limits = dict[str, tuple[int, int]]
+LIMITS: Limits = {"n_rx": (1, 8), "max_nodes": (0, 2**31 - 1), "seed": (0, 2**63 - 1)}
 
 
-def _checked(field: dataclasses.Field[Any], value: Any, limits: dict[str, tuple[int, int]]) -> Any:
+def _checked(field: dataclasses.Field[Any], value: Any, limits: Limits) -> Any:
     if field.name in ("code", "mod"):
         return (_native.Code if field.name == "code" else _native.Alphabet)(value)
     if field.type is str:
@@ -31,7 +32,7 @@ def _checked(field: dataclasses.Field[Any], value: Any, limits: dict[str, tuple[
     return int(value)  # type: ignore[call-overload]
 
 
-def settle(point: Any, limits: dict[str, tuple[int, int]]) -> None:
+def settle(point: Any, limits: Limits) -> None:
     """Gives each field of a frozen dataclass its plain form. `limits` has the whole numbers."""
     for field in dataclasses.fields(point):
         object.__setattr__(point, field.name, _checked(field, getattr(point, field.name), limits))
