@@ -45,7 +45,7 @@ def replay(recording: stbc.Recording, args: argparse.Namespace) -> int:
     output.check_output(args.out, [*recording.paths, args.code, args.mod])
     code, mod = options.code_and_mod(args.code or "alamouti", args.mod)
     graph = gr.top_block("stbc rx")
-    source = transfer.quiet(recording.source(tail=1024))  # it may end inside a burst's padding
+    source = transfer.player(recording)
     receiver = stbc.receiver(recording.n_channels, samp_rate=recording.samp_rate or 1e6,
                              code=code, mod=mod, detector=args.detector, replays=True)
     for antenna in range(recording.n_channels):

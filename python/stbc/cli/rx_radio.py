@@ -8,7 +8,7 @@ from typing import Any
 
 from gnuradio import stbc
 
-from . import options, radio_node, udp_feedback, usrp
+from . import options, radio_node, transfer, udp_feedback, usrp
 from .link_report import Report
 from .radio_node import Node, Patience
 
@@ -70,14 +70,13 @@ def _finish(node: Node, report: Report) -> int:
 def measure(recording: stbc.Recording, args: argparse.Namespace) -> int:
     """Measures a recording as a live run would."""
     _check(args, recording.paths)
-    node, source = Node(args, None), recording.source(tail=1024)
+    node, source = Node(args, None), transfer.player(recording)
     _add_receiver(node, source, recording.n_channels,
                   recording.samp_rate or args.rate or DEFAULT_RATE)
     report = Report(node.tally, args.log, args.interval, recording.n_channels, "--gain")
     if not node.run_with(report, lambda: False, lambda: _progress(node)):
         report.note("interrupted")
-    if source.error():
-        raise ValueError(source.error())
+    transfer.raise_errors(source)
     return _finish(node, report)
 
 
@@ -117,7 +116,11 @@ class _Ending:
             self._report.note(f"timed out after {self._news.seconds:g} s with nothing new"
                               + self._advice(counts))
             return True
-        return time.monotonic() > self._deadline
+        if time.monotonic() <= self._deadline:
+            return False
+        if not counts["decoded"]:
+            self._report.note("no packet was received" + self._advice(counts))
+        return True
 
     def _file_news(self) -> object:
         """Changes with each new piece, and during one more pass, which may be on its way to one."""
@@ -134,6 +137,8 @@ class _Ending:
         if not counts["bursts"]:
             return (": no burst was heard. Is the sender running, with the same --freq and --rate? "
                     "Then check cables and gains")
+        if counts["skipped"] and not counts["decoded"]:
+            return ": bursts came, but were skipped. A sender's own .npy needs --code or --mod here"
         if not counts["decoded"]:
             return ": bursts came, but none decoded. Raise the gain, or use a stronger --fec"
         file = self._node.file.counters() if self._node.file else {}

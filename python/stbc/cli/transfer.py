@@ -74,6 +74,14 @@ def quiet(block: Any) -> Any:
     return block
 
 
+def player(recording: stbc.Recording) -> Any:
+    """A source for `recording`. Zeros after it let a last burst decode that is a little short.
+
+    One that `--record` made gets none, so that it ends just as the live run did.
+    """
+    return quiet(recording.source(tail=0 if recording.times else 1024))
+
+
 def attach_sender(graph: gr.top_block, controller: Any, path: str,
                   args: argparse.Namespace) -> stbc.file_sender:
     """Feeds the file to a STAR Controller or Transmitter."""

@@ -150,14 +150,14 @@ class _Ending:
         self.timed_out = self._news.is_over(counts["delivered"])
         if self.timed_out:
             self._report.note(f"timed out after {self._news.seconds:g} s with no packet confirmed: "
-                              + self._advice(counts))
+                              + self.advice(counts))
         return self.timed_out or self._has_lost_the_radio()
 
     def _has_lost_the_radio(self) -> bool:
         timer = self._node.timer
         return bool(timer.detail().done() and not timer.finished())
 
-    def _advice(self, counts: dict[str, int]) -> str:
+    def advice(self, counts: dict[str, int]) -> str:
         if counts["feedback"]:
             return "the receiver has stopped, or the signal is too weak for this mode"
         if self._node.args.loop:
@@ -198,6 +198,10 @@ def _send(args: argparse.Namespace, path: str | None) -> int:
                    "bytes": file["size"]}
         if file["abandoned"]:
             report.note(f"{file['abandoned']} of {file['pieces']} packets were never confirmed")
+    elif args.arq != "none" and not sent["delivered"]:
+        result["complete"] = False
+        if not ending.timed_out and not args.loop:
+            report.note("no packet was confirmed: " + ending.advice(sent))
     if args.loop:
         result |= node.received(report)
         if not result["bursts"] and not ending.timed_out:

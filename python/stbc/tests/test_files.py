@@ -130,6 +130,15 @@ def test_damaged_passes_make_one_whole_file(seeds):
     assert Path("out").read_bytes() == DATA
 
 
+@pytest.mark.parametrize("live, packets", [(False, 5), (True, 4)])
+def test_only_a_live_runs_recording_ends_inside_its_last_burst(live, packets):
+    samples, meta = record()
+    samples[:-300].tofile("rec.sigmf-data")
+    meta["captures"][0] |= {"stbc:rx_time": 0.1} if live else {}
+    Path("rec.sigmf-meta").write_text(json.dumps(meta))
+    assert receive("rec", status=int(live))["frames_ok"] == packets
+
+
 def test_a_loop_is_joined_in_the_middle():
     samples, _ = record("--packet-bytes", 5)
     np.tile(samples, (2, 1))[len(samples) * 2 // 3:].tofile("rec.sigmf-data")
@@ -145,7 +154,7 @@ def test_a_second_file_with_the_same_seed_follows_a_cut_one():
 
 
 def test_a_file_that_claims_to_be_empty_and_the_name_that_is_printed():
-    assert call("tx", "/proc/version", "--to", "rec.sigmf").stdout.endswith("rec.sigmf.sigmf-meta\n")
+    assert "in rec.sigmf.sigmf-meta" in call("tx", "/proc/version", "--to", "rec.sigmf").stdout
     receive("rec.sigmf")
     assert Path("out").read_bytes() == Path("/proc/version").read_bytes() != b""
 
@@ -240,7 +249,8 @@ def test_a_full_or_read_only_disk_leaves_older_files_as_they_were(arguments, acc
     ("tx in --to rec --packet-bytes 0", "1 to 8192"), ("rx --out out", "--from"),
     ("rx --from in --out -", "name a file"), ("tx in --to -", "no name for a recording"),
     ("rx --from in", "--out"), ("rx --from absent --out out", "absent"),
-    ("rx --from in in in in in --out out", "1 to 4"), ("rx --from in --format u8 --out out", "ci8")])
+    ("rx --from in in in in in --out out", "1 to 4"),
+    ("rx --from in --format u8 --out out", "ci8")])
 def test_bad_input_is_one_line_and_no_file(arguments, cause):
     assert cause in refusal(*arguments.split())
     assert os.listdir() == ["in"]

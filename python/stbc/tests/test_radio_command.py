@@ -111,6 +111,16 @@ def test_a_silent_peer_gives_a_time_out_message(air, tmp_path):
     assert not (tmp_path / "out").exists()
 
 
+def test_a_pattern_run_that_reaches_nobody_fails_and_says_why(air):
+    radio = ["--pattern", "--args", air("a", speed=10), "--freq", "1G", "--rate", "100k",
+             "--timeout", 0]
+    got = call("rx", "--duration", 0.5, *radio)
+    assert got.returncode == 1 and "no packet was received: " in got.stderr
+    sent = call("tx", "--packets", 1, "--arq", "star", "--max-rounds", 1, "--feedback-udp",
+                free_port(), *radio)
+    assert sent.returncode == 1 and "no packet was confirmed: no feedback came" in sent.stderr
+
+
 def test_a_disk_that_fills_keeps_the_recording_so_far(air, tmp_path):
     if subprocess.run(["unshare", "-rm", "true"], capture_output=True).returncode:
         pytest.skip("this system allows no mount namespace")

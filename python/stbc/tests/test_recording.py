@@ -149,11 +149,12 @@ def test_the_sink_writes_samples_bursts_and_gaps(tmp_path):
         graph.connect(blocks.vector_source_c(EXPECTED[port], tags=tags), (sink, port))
     run_until(graph)
 
-    assert sorted(path.name for path in tmp_path.iterdir()) == ["ré c.sigmf-data", "ré c.sigmf-meta"]
+    assert {path.name for path in tmp_path.iterdir()} == {"ré c.sigmf-data", "ré c.sigmf-meta"}
     assert (tmp_path / "ré c.sigmf-data").read_bytes() == SAMPLES.tobytes()
     meta = json.loads((tmp_path / "ré c.sigmf-meta").read_text())
     assert (meta["global"]["core:sample_rate"], meta["global"]["core:num_channels"]) == (2e6, 2)
-    assert [(a["core:sample_start"], a["core:sample_count"]) for a in meta["annotations"]] == [(4, 9)]
+    [burst] = meta["annotations"]
+    assert (burst["core:sample_start"], burst["core:sample_count"]) == (4, 9)
     assert [c["core:frequency"] for c in meta["captures"]] == [915e6, 915e6]
     played_tags = play(stbc.Recording(tmp_path / "ré c"))[1]
     assert [(t.offset, pmt.to_python(t.value)) for t in played_tags] == [(20, (7, 0.25))]
