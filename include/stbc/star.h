@@ -101,7 +101,8 @@ STBC_API stbc_status stbc_sender_offer(stbc_sender* sender, const stbc_code* cod
 /* Takes the next burst to send, retransmissions first; false if there is none for now. */
 STBC_API bool stbc_sender_next(stbc_sender* sender, stbc_transmission* transmission);
 
-/* Reports when the burst with this transfer, sequence and round ends. It covers earlier ones. */
+/* Reports when the burst with this transfer, sequence and round ends. It covers earlier ones. A
+ * time that is not finite, or is over a day ahead, counts as the present. */
 STBC_API void stbc_sender_sent(stbc_sender* sender, const stbc_burst* burst, double time);
 
 /* Takes any bytes as feedback. Fails, and only counts them, as stbc_feedback_unpack does. */

@@ -275,6 +275,15 @@ CPPUNIT_TEST_FIXTURE(star, time_outs_run_from_send_times) {
     CPPUNIT_ASSERT(next().burst.round == 1);
 }
 
+CPPUNIT_TEST_FIXTURE(star, a_send_time_from_before_the_clock_was_set_back_still_times_out) {
+    start(1);
+    stbc_sender_pace(sender.get(), 2);
+    const flight first = next();
+    advance(5);
+    stbc_sender_sent(sender.get(), &first.burst, 1.7e9);
+    CPPUNIT_ASSERT_DOUBLES_EQUAL(0.5, stbc_sender_patience(sender.get()), 1e-9);
+}
+
 CPPUNIT_TEST_FIXTURE(star, a_clock_may_start_anywhere_and_be_set_back) {
     start_sender();
     offer(1);

@@ -25,9 +25,11 @@ static inline void stbc_timeline_advance(stbc_timeline* timeline, double now) {
     timeline->told = now;
 }
 
-/* The elapsed time at which the caller's clock shows `time`; the present if that is not known. */
+/* The elapsed time at which the caller's clock shows `time`; the present if that is not known.
+ * A time more than a day ahead is from before the clock was set back, and would never come. */
 static inline double stbc_timeline_at(const stbc_timeline* timeline, double time) {
-    return timeline->elapsed + (timeline->started && isfinite(time) ? time - timeline->told : 0);
+    const double ahead = time - timeline->told;
+    return timeline->elapsed + (timeline->started && isfinite(ahead) && ahead < 86400 ? ahead : 0);
 }
 
 #endif
