@@ -4,6 +4,8 @@
 #include "support.h"
 #include "tags.h"
 
+#include <gnuradio/block.h>
+#include <gnuradio/block_registry.h>
 #include <gnuradio/io_signature.h>
 #include <gnuradio/stbc/file_transfer.h>
 #include <stbc/transfer.h>
@@ -32,6 +34,23 @@ public:
             settle(status);
             offer();
         });
+    }
+
+    /// Without `room` and `status` from the controller, this block would wait for ever.
+    bool start() override {
+        const std::lock_guard lock(d_mutex);
+        for (auto rest = message_subscribers(d_payload); pmt::is_pair(rest);
+             rest = pmt::cdr(rest)) {
+            const auto reader = global_block_registry.block_lookup(pmt::caar(rest));
+            const pmt::pmt_t room = pmt::intern("room");
+            if (reader->has_msg_port(room) && reader->has_msg_port(pmt::intern("sent")) &&
+                (pmt::is_null(reader->message_subscribers(room)) ||
+                 pmt::is_null(reader->message_subscribers(pmt::intern("status"))))) {
+                fail("connect the controller's ports room and status to those of File Sender");
+                post(pmt::intern("system"), pmt::cons(pmt::intern("done"), pmt::from_long(1)));
+            }
+        }
+        return true;
     }
 
     std::map<std::string, uint64_t> counters() const override {

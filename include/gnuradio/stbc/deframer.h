@@ -34,7 +34,7 @@ public:
 
     /// @param max_tx    rows of a csi item; bursts from more antennas are counted and skipped
     /// @param samp_rate samples a second, for `rx_time` and `carrier_offset_hz` only
-    static sptr make(int n_rx = 2, int max_tx = 2, double samp_rate = 1.0);
+    static sptr make(int n_rx = 2, int max_tx = 2, double samp_rate = 1e6);
 
     virtual void set_samp_rate(double samp_rate) = 0;
 

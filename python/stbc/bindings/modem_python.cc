@@ -38,7 +38,7 @@ for what that leaves out. With `burst_slots`, untagged input is cut into bursts 
 
 A csi item has `max_tx` rows. `samp_rate` serves only rx_time and carrier_offset_hz. The message
 port `status` tells of every burst and fault, and `progress` is for `simulated_clock`.)")
-        .def(py::init(&deframer::make), "n_rx"_a = 2, "max_tx"_a = 2, "samp_rate"_a = 1.0)
+        .def(py::init(&deframer::make), "n_rx"_a = 2, "max_tx"_a = 2, "samp_rate"_a = 1e6)
         .def("set_samp_rate", &deframer::set_samp_rate, "samp_rate"_a)
         .def("counters", &deframer::counters,
              "The `samples` taken, and how often each event has happened: burst, bad_header, "

@@ -63,7 +63,8 @@ def replay(recording: stbc.Recording, args: argparse.Namespace) -> int:
     if not result["bursts"] and not result["complete"]:
         output.note(f"no burst was found in {source.length()} samples, read as "
                     f"{recording.files[0].format}. A raw file holds one antenna and may need "
-                    "--format (ci16 from UHD's tools). The sample rate must be the sender's")
+                    "--format (ci16 from UHD's tools). The sample rate must be the sender's, "
+                    "and I and Q must not be swapped")
     if args.json:
         output.print_json(result)
     else:

@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from gnuradio import stbc
-from support import COMMAND, call, call_json, command, peak_memory, refusal
+from gnuradio import blocks, gr, stbc
+from support import COMMAND, call, call_json, command, peak_memory, refusal, run_until
 
 DATA = np.random.default_rng(1).bytes(1000)
 STORED = Path(__file__).with_name("data")
@@ -254,6 +254,17 @@ def test_a_full_or_read_only_disk_leaves_older_files_as_they_were(arguments, acc
 def test_bad_input_is_one_line_and_no_file(arguments, cause):
     assert cause in refusal(*arguments.split())
     assert os.listdir() == ["in"]
+
+
+@pytest.mark.parametrize("wired", [[], ["room"], ["status"]])
+def test_a_file_sender_that_cannot_hear_its_controller_says_so(wired):
+    graph, sender, transmitter = gr.top_block(), stbc.file_sender("in"), stbc.transmitter("siso")
+    graph.connect(transmitter, blocks.null_sink(gr.sizeof_gr_complex))
+    graph.msg_connect(sender, "payload", transmitter, "payload")
+    for port in wired:
+        graph.msg_connect(transmitter, port, sender, port)
+    run_until(graph, seconds=30)
+    assert "room and status" in sender.error()
 
 
 def test_memory_does_not_grow_with_the_recording():
