@@ -15,6 +15,12 @@ pybind11_add_module(stbc_python NO_EXTRAS bindings/module.cc ${bindings})
 target_link_libraries(stbc_python PRIVATE gnuradio-stbc)
 target_include_directories(stbc_python PRIVATE ${CMAKE_CURRENT_BINARY_DIR} ${PROJECT_SOURCE_DIR}/lib)
 target_compile_options(stbc_python PRIVATE -O0 -U_FORTIFY_SOURCE) # glue, and slow to optimise
+# conda-forge builds GNU Radio's bindings with shortened ABI tags, and says so only in this file. With
+# other tags, pybind11 would not find the blocks' base classes.
+file(STRINGS ${Gnuradio_DIR}/GrPybind.cmake short_tags REGEX "PYBIND11_BUILD_ABI=\"\"")
+if(short_tags)
+    target_compile_definitions(stbc_python PRIVATE PYBIND11_COMPILER_TYPE="" PYBIND11_BUILD_ABI="")
+endif()
 set_target_properties(stbc_python PROPERTIES LIBRARY_OUTPUT_DIRECTORY ${STBC_PACKAGE_BUILD_DIR})
 stbc_find_libraries_from(stbc_python ${STBC_PACKAGE_INSTALL_DIR})
 
