@@ -57,13 +57,13 @@ def on(jobs: int, bits: int, clock: Callable[[], float]) -> Side:
 
 
 def against_numpy() -> tuple[Side, Side]:
-    return on(1, 1 << 26, time.process_time), side(with_numpy, 1 << 22, time.process_time)
+    return on(1, 1 << 27, time.process_time), side(with_numpy, 1 << 22, time.process_time)
 
 
 def against_one_core() -> tuple[Side, Side]:
-    return on(2, 1 << 28, time.perf_counter), on(1, 1 << 27, time.perf_counter)
+    return on(2, 1 << 27, time.perf_counter), on(1, 1 << 26, time.perf_counter)
 
 
-ROWS = [Row("ber", "Mbit/s", "the same in vectorised NumPy", 10, against_numpy, rounds=7),
+ROWS = [Row("ber", "Mbit/s", "the same in vectorised NumPy", 10, against_numpy, rounds=4),
         Row("ber-two-cores", "Mbit/s", "ours on one core; both by the wall clock", 1.8,
-            against_one_core, one_core=False)]
+            against_one_core, rounds=5, one_core=False)]

@@ -11,6 +11,10 @@ from pathlib import Path
 from typing import Any
 
 from harness import Row, race
+from tqdm import tqdm
+
+# A shared machine has slow spells of some seconds, so each row is visited more than once.
+PASSES = 2
 
 
 def python_rows() -> dict[str, Row]:
@@ -27,12 +31,18 @@ def measure(program: str, name: str, row: Row | None) -> dict[str, Any]:
                                   json.loads(subprocess.check_output([program, name])))
     finally:
         os.sched_setaffinity(0, cores)
-    return result | {"ratio": result["ours"] / result["peer"]}
+    return result
+
+
+def best_of(passes: tuple[dict[str, Any], ...]) -> dict[str, Any]:
+    """Each side's best, and the widest spread."""
+    best = {key: max(result[key] for result in passes) for key in ("ours", "peer", "spread")}
+    return passes[0] | best | {"ratio": best["ours"] / best["peer"]}
 
 
 def table_line(result: dict[str, Any]) -> str:
     verdict = "" if result["ratio"] >= result["goal"] else "  SHORT"
-    return ("{id:<18}{ours:>11.5g}{peer:>11.5g}  {unit:<12}{ratio:>8.3g}{goal:>7g}"
+    return ("{id:<19}{ours:>11.5g}{peer:>11.5g}  {unit:<12}{ratio:>8.3g}{goal:>7g}"
             "{spread:>8.0%}  {peer_name}").format(**result) + verdict
 
 
@@ -50,16 +60,16 @@ def main(program: str, arguments: list[str]) -> int:
         if name not in rows:
             parser.exit(2, f"unknown benchmark '{name}'; valid: {', '.join(rows)}\n")
 
-    if not args.json:
-        print(f"{'id':<18}{'ours':>11}{'peer':>11}  {'unit':<12}{'ratio':>8}{'goal':>7}"
-              f"{'spread':>8}  peer", file=out)
-    results = []
-    for name in args.ids or rows:
-        results.append(measure(program, name, rows[name]))
-        if not args.json:
-            print(table_line(results[-1]), file=out, flush=True)
+    names = args.ids or list(rows)
+    passes = [[measure(program, name, rows[name])
+               for name in tqdm(names, f"pass {number + 1} of {PASSES}", disable=None, leave=False)]
+              for number in range(PASSES)]
+    results = [best_of(visits) for visits in zip(*passes)]
     if args.json:
         print(json.dumps(results, indent=1), file=out, flush=True)
+    else:
+        print(f"{'id':<19}{'ours':>11}{'peer':>11}  {'unit':<12}{'ratio':>8}{'goal':>7}"
+              f"{'spread':>8}  peer", *map(table_line, results), sep="\n", file=out, flush=True)
     return 0
 
 
