@@ -26,7 +26,7 @@ public:
         set_tag_propagation_policy(TPP_DONT);
         // With the default 64 KiB a port, the scheduler costs more than the channel does.
         for (int port = 0; port <= n_rx; port++) {
-            set_min_output_buffer(port, std::min(1 << 15, (1 << 18) / (n_tx * n_rx)));
+            set_min_output_buffer(port, std::min(1 << 16, (1 << 18) / (n_tx * n_rx)));
         }
     }
 
