@@ -2,6 +2,7 @@
 /* Makes alphabets, built in or from a user's points, and finds the grids in them. */
 #include "base/support.h"
 #include "code/objects.h"
+#include "kernels/orthogonal.h"
 
 #include <complex.h>
 #include <math.h>
@@ -133,12 +134,15 @@ const char* stbc_alphabet_name(int id) {
 
 stbc_alphabet* stbc_alphabet_create(const char* name, stbc_error* error) {
     const int id = find_id(name, error);
-    if (id < 0)
+    stbc_isa isa = STBC_ISA_AUTO;
+    if (id < 0 || stbc_isa_resolve(STBC_ISA_AUTO, &isa, error) != STBC_OK)
         return NULL;
     stbc_alphabet* alphabet = allocate_alphabet(built_in[id].name, id, built_in[id].symbol_bits,
                                                 built_in[id].n_sets, error);
     if (!alphabet)
         return NULL;
+    if (id == STBC_QPSK)
+        alphabet->map = stbc_orthogonal_kernels_for(isa)->map_qpsk;
     alphabet->extra_follows_first = id == STBC_EI_GRAY;
     for (int set = 0; set < alphabet->info.n_sets; set++)
         for (int label = 0; label < alphabet->info.n_points; label++)

@@ -1,7 +1,6 @@
 /* SPDX-License-Identifier: GPL-3.0-or-later */
 /* Where a codeword's bits go among its symbols, in both directions. */
 #include "base/support.h"
-#include "code/bits.h"
 #include "code/objects.h"
 
 #include <string.h>
@@ -43,25 +42,6 @@ static inline void map_run(const stbc_cf* points, int symbol_bits, const uint8_t
                sizeof *symbols);
 }
 
-/* Four labels of two bits at a time, in a run that is long enough to pay for the table. */
-static void map_two_bits(const stbc_cf* points, const uint8_t* bits, size_t count,
-                         stbc_cf* symbols) {
-    size_t done = 0;
-    if (count >= 64) {
-        stbc_cf pairs[16][2];
-        for (size_t labels = 0; labels < STBC_COUNT(pairs); labels++) {
-            pairs[labels][0] = points[labels >> 2];
-            pairs[labels][1] = points[labels & 3];
-        }
-        for (; done + 4 <= count; done += 4) {
-            const unsigned word = stbc_gather_bits(bits + 2 * done);
-            memcpy(symbols + done, pairs[word >> 4], sizeof pairs[0]);
-            memcpy(symbols + done + 2, pairs[word & 15], sizeof pairs[0]);
-        }
-    }
-    map_run(points, 2, bits + 2 * done, count - done, symbols + done);
-}
-
 static inline void map_two_sets(const stbc_alphabet* alphabet, int n_symbols, const uint8_t* bits,
                                 size_t n_codewords, stbc_cf* symbols) {
     const int symbol_bits = 2; /* in every alphabet with two sets */
@@ -86,8 +66,8 @@ void stbc_alphabet_map(const stbc_alphabet* alphabet, int n_symbols, const uint8
         map_two_sets(alphabet, 2, bits, n_codewords, symbols);
     else if (alphabet->info.n_sets == 2)
         map_two_sets(alphabet, n_symbols, bits, n_codewords, symbols);
-    else if (alphabet->info.symbol_bits == 2)
-        map_two_bits(points, bits, count, symbols);
+    else if (alphabet->map)
+        alphabet->map(bits, count, symbols);
     else if (alphabet->info.symbol_bits == 4)
         map_run(points, 4, bits, count, symbols);
     else

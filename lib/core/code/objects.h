@@ -15,6 +15,8 @@ struct stbc_code {
 
 struct stbc_alphabet {
     stbc_alphabet_info info;
+    /* The vector kernel that maps this alphabet, if it has one; else NULL. */
+    void (*map)(const uint8_t* bits, size_t n, stbc_cf* symbols);
     bool extra_follows_first; /* the extra bit extends the first symbol's Gray code */
     bool is_grid[2];
     stbc_grid grid[2];

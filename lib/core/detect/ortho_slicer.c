@@ -254,7 +254,9 @@ void stbc_slicer_bits(stbc_slicer* slicer, const stbc_cf* symbols, const float* 
         if (slicer->id == STBC_EI && slicer->n_symbols == 2 && !snr && !b5) {
             clean_if_needed(slicer, &run);
             slicer->kernels->slice_ei(run.symbols, run.n_codewords, bits + c * slicer->n_bits);
-        } else {
+        } else if (slicer->id != STBC_QPSK || snr ||
+                   !slicer->kernels->slice_qpsk(run.symbols, run.n_codewords * slicer->n_symbols,
+                                                bits + c * slicer->n_bits)) {
             run_llrs(slicer, run, true, slicer->llrs);
             slicer->kernels->slice(slicer->llrs, run.n_codewords * slicer->n_bits,
                                    bits + c * slicer->n_bits);

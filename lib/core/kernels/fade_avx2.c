@@ -19,8 +19,7 @@ void stbc_fade_2x1_avx2(const stbc_cf* const* x, const stbc_cf* h, size_t n_code
         _mm256_storeu_ps((float*)(y + i),
                          _mm256_addsub_ps(by_real, _mm256_permute_ps(by_imag, 0xb1)));
         for (size_t at = i; at < i + 4; at += 2) {
-            const __m128i matrix = _mm_loadu_si128((const __m128i*)(h + at));
-            _mm256_storeu_si256((__m256i*)(csi + 2 * at), _mm256_broadcastsi128_si256(matrix));
+            _mm256_storeu_ps((float*)(csi + 2 * at), _mm256_broadcast_ps((const __m128*)(h + at)));
         }
     }
 }

@@ -27,6 +27,14 @@ static float most(float a, float b) {
     return a > b ? a : b;
 }
 
+static void map_qpsk(const uint8_t* bits, size_t n, stbc_cf* symbols) {
+    static const float level[2] = {STBC_ROOT_HALF, -STBC_ROOT_HALF};
+    float* parts = (float*)symbols;
+    for (size_t i = 0; i < 2 * n; i++) {
+        parts[i] = level[bits[i ^ 1] & 1];
+    }
+}
+
 static void encode(const stbc_cf* symbols, size_t n_codewords, stbc_cf* first, stbc_cf* second) {
     for (size_t t = 0; t < 2 * n_codewords; t += 2) {
         const stbc_cf a = symbols[t] * STBC_ROOT_HALF;
@@ -145,6 +153,14 @@ static void slice_ei(const stbc_cf* symbols, size_t n_codewords, uint8_t* bits) 
     }
 }
 
+static bool slice_qpsk(const stbc_cf* symbols, size_t n, uint8_t* bits) {
+    for (size_t i = 0; i < n; i++) {
+        bits[2 * i] = cimagf(symbols[i]) < 0;
+        bits[2 * i + 1] = crealf(symbols[i]) < 0;
+    }
+    return ordinary(symbols, NULL, n);
+}
+
 static void slice(const float* llrs, size_t n, uint8_t* bits) {
     for (size_t i = 0; i < n; i++) {
         bits[i] = llrs[i] > 0;
@@ -199,6 +215,7 @@ static void bit_metrics(const stbc_point_table* table, const stbc_symbol_batch* 
 }
 
 const stbc_orthogonal_kernels stbc_orthogonal_generic = {
+    .map_qpsk = map_qpsk,
     .encode = encode,
     .combine_alamouti = combine_alamouti,
     .combine_siso = combine_siso,
@@ -206,6 +223,7 @@ const stbc_orthogonal_kernels stbc_orthogonal_generic = {
     .ordinary = ordinary,
     .b5 = decide_b5,
     .slice_ei = slice_ei,
+    .slice_qpsk = slice_qpsk,
     .slice = slice,
     .llr_qam = llr_qam,
     .bit_metrics = bit_metrics,

@@ -53,6 +53,9 @@ typedef bool stbc_combine_kernel(const stbc_combine_input* in, size_t n_slots, s
                                  float* snr);
 
 typedef struct {
+    /* `n` QPSK symbols from the lowest bits of 2 n bytes. */
+    void (*map_qpsk)(const uint8_t* bits, size_t n, stbc_cf* symbols);
+
     /* Symbol pairs (a, b) to (a, -b*) / sqrt(2) on `first` and (b, a*) / sqrt(2) on `second`. */
     void (*encode)(const stbc_cf* symbols, size_t n_codewords, stbc_cf* first, stbc_cf* second);
 
@@ -73,6 +76,9 @@ typedef struct {
 
     /* The same choice, and then all five bits of each EI-Alamouti codeword. */
     void (*slice_ei)(const stbc_cf* symbols, size_t n_codewords, uint8_t* bits);
+
+    /* The bits of `n` QPSK symbols. They stand only if it returns true, for ordinary symbols. */
+    bool (*slice_qpsk)(const stbc_cf* symbols, size_t n, uint8_t* bits);
 
     /* 1 for each positive LLR, and 0 for the others. */
     void (*slice)(const float* llrs, size_t n, uint8_t* bits);

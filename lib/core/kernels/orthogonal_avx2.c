@@ -143,6 +143,12 @@ INLINE void store_four_way(float* to, const vec* v) {
     store_all(to + 24, _mm256_permute2f128_ps(rows[2], rows[3], 0x31));
 }
 
+INLINE vec load_swapped_signs(const uint8_t* from) {
+    const __m256i bytes = _mm256_broadcastq_epi64(_mm_loadl_epi64((const __m128i*)from));
+    const __m256i order = _mm256_setr_epi32(1, 0, 3, 2, 5, 4, 7, 6);
+    return _mm256_castsi256_ps(_mm256_slli_epi32(_mm256_shuffle_epi8(bytes, order), 31));
+}
+
 INLINE void store_flags(uint8_t* to, vec mask) {
     const __m256i ones = _mm256_srli_epi32(_mm256_castps_si256(mask), 31);
     const __m128i shorts =

@@ -114,6 +114,11 @@ INLINE void store_four_way(float* to, const vec* v) {
     vst4q_f32(to, ways);
 }
 
+INLINE vec load_swapped_signs(const uint8_t* from) {
+    const uint32x4_t bytes = {from[1], from[0], from[3], from[2]};
+    return vreinterpretq_f32_u32(vshlq_n_u32(bytes, 31));
+}
+
 INLINE void store_flags(uint8_t* to, vec mask) {
     const uint16x4_t shorts = vmovn_u32(vshrq_n_u32(vreinterpretq_u32_f32(mask), 31));
     const uint8x8_t bytes = vmovn_u16(vcombine_u16(shorts, shorts));

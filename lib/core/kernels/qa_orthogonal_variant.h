@@ -25,6 +25,8 @@ typedef enum {
     SLICE,
     LLR_QAM,
     BIT_METRICS,
+    MAP_QPSK,
+    SLICE_QPSK,
     N_KERNELS
 } kernel_id;
 
@@ -111,7 +113,7 @@ static void run_bit_metrics(const stbc_orthogonal_kernels* kernels, const trial*
 }
 
 static void run_trial(const stbc_orthogonal_kernels* kernels, const trial* t, outcome* result) {
-    static const size_t floats_an_item[N_KERNELS] = {4, 4, 2, 4, 2, 4, 4, 1, 2, 0};
+    static const size_t floats_an_item[N_KERNELS] = {4, 4, 2, 4, 2, 4, 4, 1, 2, 0, 1, 2};
     const size_t n_floats = floats_an_item[t->kernel] * t->n;
     inputs all = {{NULL}, 0, t->shift, (uint32_t)(t->n * 64 + t->shift * 8 + t->size)};
     float* first = draw(&all, n_floats, -2, 2);
@@ -141,6 +143,12 @@ static void run_trial(const stbc_orthogonal_kernels* kernels, const trial* t, ou
         break;
     case SLICE:
         kernels->slice(first, t->n, bytes);
+        break;
+    case MAP_QPSK: /* any bytes will do as bits; these end where the allocation does */
+        kernels->map_qpsk((const uint8_t*)first + 2 * t->n, t->n, (stbc_cf*)out);
+        break;
+    case SLICE_QPSK:
+        result->verdict = kernels->slice_qpsk(symbols, t->n, bytes);
         break;
     case LLR_QAM:
         result->verdict = kernels->llr_qam(1 + (int)t->size % 3, symbols, snr, t->n, out);

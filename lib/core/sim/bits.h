@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: GPL-3.0-or-later */
 /* Packs bits that are held one a byte. */
-#ifndef STBC_CODE_BITS_H
-#define STBC_CODE_BITS_H
+#ifndef STBC_SIM_BITS_H
+#define STBC_SIM_BITS_H
 
 #include <stdint.h>
 #include <string.h>
