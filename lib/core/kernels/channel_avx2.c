@@ -85,15 +85,15 @@ INLINE __m256 exponential(__m256i bits) {
 /* Eight samples. The phase is a half turn or none, plus x within a quarter turn of zero. */
 INLINE void polar(__m256 power, __m256i phase, __m256 scale, __m256* first, __m256* second) {
     const __m256i half_turn = _mm256_and_si256(phase, _mm256_set1_epi32(INT32_MIN));
-    const __m256 radius =
-        _mm256_mul_ps(_mm256_sqrt_ps(power), _mm256_xor_ps(scale, _mm256_castsi256_ps(half_turn)));
+    const __m256 radius = _mm256_xor_ps(_mm256_sqrt_ps(power), _mm256_castsi256_ps(half_turn));
     const __m256 x = _mm256_mul_ps(_mm256_cvtepi32_ps(_mm256_slli_epi32(phase, 1)),
                                    _mm256_set1_ps((float)(STBC_PI * 0x1p-32)));
     const __m256 x2 = _mm256_mul_ps(x, x);
     const __m256 sine = _mm256_mul_ps(polynomial(stbc_sine_fit, STBC_COUNT(stbc_sine_fit), x2), x);
     const __m256 cosine = polynomial(stbc_cosine_fit, STBC_COUNT(stbc_cosine_fit), x2);
-    const __m256 re = _mm256_mul_ps(radius, cosine);
-    const __m256 im = _mm256_mul_ps(radius, sine);
+    /* The scale comes last, as it does for spare samples, so that both round alike. */
+    const __m256 re = _mm256_mul_ps(_mm256_mul_ps(radius, cosine), scale);
+    const __m256 im = _mm256_mul_ps(_mm256_mul_ps(radius, sine), scale);
     *first = _mm256_unpacklo_ps(re, im);
     *second = _mm256_unpackhi_ps(re, im);
 }
