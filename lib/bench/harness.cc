@@ -67,8 +67,8 @@ void require(bool condition, const std::string& what) {
     }
 }
 
-bool add(const row& description, std::function<result()> run) {
-    return rows().try_emplace(description.id, description, std::move(run)).second;
+bool add(const row& description, const std::function<result()>& run) {
+    return rows().try_emplace(description.id, description, run).second;
 }
 
 } // namespace bench

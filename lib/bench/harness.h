@@ -33,6 +33,6 @@ result race(const side& ours, double rate, double seconds = 0.1, int rounds = 7)
 void require(bool condition, const std::string& what);
 
 /// `static const bool registered = bench::add({...}, [] { ...; return bench::race(a, b); });`
-bool add(const row& description, std::function<result()> run);
+bool add(const row& description, const std::function<result()>& run);
 
 } // namespace bench

@@ -64,7 +64,7 @@ class receiver(gr.hier_block2):
 
     It reads each burst's code, alphabet and FEC from its header, for up to `max_tx` transmit
     antennas. The message ports and further `settings` are those of `star_receiver`, and the
-    Deframer's are `modem_status` and `progress`. The parts are the attributes `deframer` and `star`.
+    Deframer's are `modem_status` and `progress`. The parts are `deframer` and `star`.
     """
 
     def __init__(self, n_rx: int = 2, max_tx: int = 4, samp_rate: float = 1e6,
