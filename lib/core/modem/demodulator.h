@@ -26,8 +26,7 @@ typedef struct {
 
 void stbc_demodulator_tune(stbc_demodulator* demodulator, const stbc_timing* timing);
 
-/* The spectrum of the window at a position, in fft.out, with its phase referred to that position.
- */
+/* The spectrum of the window at a position, in fft.out, with its phase referred to there. */
 void stbc_demodulator_window(stbc_demodulator* demodulator, size_t antenna, int64_t position);
 
 /* Writes cells[count][n_rx] for `count` symbols from `first`, unscrambled, and scaled so that a

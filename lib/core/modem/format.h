@@ -52,8 +52,7 @@ static inline float stbc_preamble_sign(int port, int carrier) {
 }
 
 /* Preamble, header and training use two ports in each half of the band. This is the antenna of
- * port 0 there; port 1 is the next. `swapped` holds in a training block's second pair of symbols.
- */
+ * port 0 there; port 1 is the next. `swapped` holds in a training block's second symbol pair. */
 static inline size_t stbc_first_antenna(size_t n_tx, int half, bool swapped) {
     return n_tx > 2 && half != (int)swapped ? 2 : 0;
 }

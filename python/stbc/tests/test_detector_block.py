@@ -27,7 +27,7 @@ def test_the_block_gives_what_detect_does(code, mod, detector):
     for soft in (False, True):
         block = stbc.detector(code, mod, 2, detector, soft, round=1, max_tx=5)
         out, = through(block, *streams(y, h, 5), tags={2: [(0, "noise_var", 0.2)]})
-        assert out.data == pytest.approx(expected if soft else expected > 0, abs=1e-3)
+        assert out.data == pytest.approx(expected if soft else 1 * (expected > 0), abs=1e-3)
         assert (block.codewords(), block.over_budget()) == (30, 0)
 
 

@@ -38,7 +38,8 @@ def test_any_text_gives_a_value_in_range_or_a_refusal():
     generator = random.Random(2)
     accepted = 0
     for _ in range(20000):
-        text = "".join(generator.choices("0011259999..::,,--+eEkMG Hznaif_\0é", k=generator.randrange(9)))
+        text = "".join(generator.choices("0011259999..::,,--+eEkMG Hznaif_\0é",
+                                         k=generator.randrange(9)))
         for parse, valid in (
                 (options.number(0, 1e6), lambda x: 0 <= x <= 1e6),
                 (options.integer(1, 8), lambda x: isinstance(x, int) and 1 <= x <= 8),
