@@ -90,4 +90,4 @@ def side(wire: Wiring) -> Side:
 
 
 ROWS = [Row("graph-alamouti", "Msymbol/s", "the same from stock blocks", 5,
-            lambda: (side(ours), side(stock)), rounds=5)]
+            lambda: (side(ours), side(stock)), rounds=4)]

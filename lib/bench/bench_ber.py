@@ -66,4 +66,4 @@ def against_one_core() -> tuple[Side, Side]:
 
 ROWS = [Row("ber", "Mbit/s", "the same in vectorised NumPy", 10, against_numpy, rounds=4),
         Row("ber-two-cores", "Mbit/s", "ours on one core; both by the wall clock", 1.8,
-            against_one_core, rounds=5, one_core=False)]
+            against_one_core, rounds=7, one_core=False)]

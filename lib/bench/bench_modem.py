@@ -102,5 +102,5 @@ def idle() -> tuple[Side, Side]:
     return side(ours, samples, b"", 2), side(stock, samples[:1], b"", 2)
 
 
-ROWS = [Row("rx-frames", "packet/s", "gr-digital ofdm_rx", 20, frames, rounds=5),
+ROWS = [Row("rx-frames", "packet/s", "gr-digital ofdm_rx", 20, frames),
         Row("rx-idle", "Msample/s", "gr-digital ofdm_rx", 2, idle)]

@@ -24,10 +24,10 @@ struct result {
 };
 
 /// Calls each side over and over for `seconds` of CPU time (once at least) in each of `rounds`.
-result race(const side& ours, const side& peer, double seconds = 0.02, int rounds = 9);
+result race(const side& ours, const side& peer, double seconds = 0.02, int rounds = 7);
 
 /// The same against a fixed rate.
-result race(const side& ours, double rate, double seconds = 0.1, int rounds = 7);
+result race(const side& ours, double rate, double seconds = 0.1, int rounds = 5);
 
 /// Fails the benchmark unless `condition` holds. Every row checks both sides' outputs with it.
 void require(bool condition, const std::string& what);

@@ -13,6 +13,7 @@ import numpy as np
 from gnuradio import blocks, gr, stbc
 
 from .. import flowgraph, virtual_usrp
+from ..companion import empty_companion
 from . import options, output, usrp
 from .link_tally import Tally
 
@@ -34,7 +35,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def check_installation(problems: list[str]) -> dict[str, Any]:
-    from gnuradio.grc.core.Config import Config
     uhd_version = None
     try:
         uhd_version = usrp.import_uhd().get_version_string()
@@ -45,7 +45,7 @@ def check_installation(problems: list[str]) -> dict[str, Any]:
     problems += [f"the Python package {package} is missing" for module, package in
                  (("matplotlib", "matplotlib"), ("PIL", "Pillow"), ("tqdm", "tqdm"))
                  if not importlib.util.find_spec(module)]
-    found = [path for path in Config(gr.version(), prefs=gr.prefs()).block_paths
+    found = [path for path in empty_companion().config.block_paths
              if os.path.exists(os.path.join(path, "stbc_framer.block.yml"))]
     return {"versions": {"gr-stbc": stbc.__version__, "GNU Radio": gr.version(), "UHD": uhd_version,
                          "Python": platform.python_version(), "NumPy": np.__version__},

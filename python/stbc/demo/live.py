@@ -3,7 +3,6 @@
 
 import contextlib
 import importlib.util
-import inspect
 import io
 import json
 import os
@@ -15,8 +14,9 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any, Iterator
 
-from gnuradio import gr, stbc
+from gnuradio import stbc
 
+from ..companion import empty_companion
 from .picture import Pixels
 
 SNR_RANGE = (0, 30)  # of the flowgraph's slider
@@ -26,15 +26,6 @@ def _place(name: str) -> Path:
     """Where the build or the installation has put the `examples` or the GRC `blocks`."""
     package = Path(stbc.stbc_python.__file__).parent.resolve()
     return package / str(json.loads((package / "places.json").read_text("utf-8"))[name])
-
-
-def empty_companion() -> Any:
-    """Companion's core, with no blocks loaded."""
-    from gnuradio.grc.core.platform import Platform
-    wants_prefix = "install_prefix" in inspect.signature(Platform.Config).parameters  # newer 3.10s
-    return Platform(version=gr.version(), prefs=gr.prefs(),
-                    version_parts=(gr.major_version(), gr.api_version(), gr.minor_version()),
-                    **({"install_prefix": gr.prefix()} if wants_prefix else {}))
 
 
 def _companion(example: Path) -> Any:

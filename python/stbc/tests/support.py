@@ -17,7 +17,7 @@ import pytest
 from gnuradio import stbc
 from gnuradio.stbc import flowgraph
 from gnuradio.stbc.cli.main import execute
-from gnuradio.stbc.demo.live import empty_companion
+from gnuradio.stbc.companion import empty_companion
 
 ROOT = Path(__file__).resolve().parents[3]
 BUILD = Path(stbc.stbc_python.__file__).parents[3]
