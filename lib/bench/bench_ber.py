@@ -61,9 +61,9 @@ def against_numpy() -> tuple[Side, Side]:
 
 
 def against_one_core() -> tuple[Side, Side]:
-    return on(2, 1 << 27, time.perf_counter), on(1, 1 << 26, time.perf_counter)
+    return on(2, 1 << 28, time.perf_counter), on(1, 1 << 27, time.perf_counter)
 
 
 ROWS = [Row("ber", "Mbit/s", "the same in vectorised NumPy", 10, against_numpy, rounds=4),
         Row("ber-two-cores", "Mbit/s", "ours on one core; both by the wall clock", 1.8,
-            against_one_core, rounds=7, one_core=False)]
+            against_one_core, rounds=6, one_core=False)]
