@@ -56,8 +56,8 @@ class Point:
         del counts["squared_errors"]
         low, high = _native._ber_interval(totals.tolist())
         ebn0_db = self.snr_db - _native.snr_over_ebn0_db(self.code, self.mod)
-        return {"code": self.code.name, "mod": self.mod.name, "n_rx": self.n_rx,
-                "detector": self.detector, "b5": self.b5,
+        return {"code": self.code.name, "angles": self.code.angles, "mod": self.mod.name,
+                "n_rx": self.n_rx, "detector": self.detector, "b5": self.b5,
                 "snr_db": self.snr_db, "ebn0_db": round(ebn0_db, 9),
                 "ber": counts["errors"] / counts["bits"], "ci_low": low, "ci_high": high, **counts}
 

@@ -58,7 +58,7 @@ class Point:
 
     def result(self, totals: sweep.Counts) -> dict[str, Any]:
         """`throughput` by the paper's eq. (10), `goodput`, and the counts behind them."""
-        return {"code": self.code.name, "mod": self.mod.name,
+        return {"code": self.code.name, "angles": self.code.angles, "mod": self.mod.name,
                 "arq": self.arq, "fec": self.fec, "n_rx": self.n_rx,
                 "round_correlation": self.round_correlation, "snr_db": self.snr_db,
                 "frames": self.frames, **_native._harq_summary(self, totals)}

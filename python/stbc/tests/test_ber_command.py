@@ -35,6 +35,9 @@ def test_the_table_json_and_csv_agree(tmp_path):
         rows = list(csv.DictReader(file))
     assert len(rows) == len(lines) == len(points)
     for point, line, row in zip(points, lines, rows):
+        angles = point.pop("angles")
+        turns = [row.pop(f"angles_{layer}") for layer in (1, 2, 3, 4)]
+        assert [float(turn) for turn in turns if turn] == angles == stbc.Code(point["code"]).angles
         assert row == {key: "" if value is None else str(value) for key, value in point.items()}
         assert int(line[heading.index("errors")]) == point["errors"] >= 1000
         assert point["ci_low"] < point["ber"] == point["errors"] / point["bits"] < point["ci_high"]
@@ -60,6 +63,7 @@ def test_rules_and_angles_make_their_own_curves():
     turned, plain = (call_json("ber", "--code", "abba", "--snr", 16, *angles)["points"][0]
                      for angles in ([], ["--angles", "0,0"]))
     assert 2 * turned["ber"] < plain["ber"]
+    assert (turned["angles"], plain["angles"]) == ([0, math.pi / 4], [0, 0])
 
 
 def test_angles_may_be_shares_of_pi():
