@@ -7,6 +7,7 @@
 
 #include <algorithm>
 #include <array>
+#include <cmath>
 #include <mutex>
 #include <utility>
 
@@ -81,7 +82,7 @@ public:
                      gr_vector_void_star&) override {
         get_tags_in_window(d_tags, 0, 0, available[0], key::rx_time());
         for (const auto& tag : d_tags) {
-            if (tag.offset > 0) {
+            if (time_has_jumped(tag)) {
                 add(make_status("overflow"));
             }
         }
@@ -90,6 +91,20 @@ public:
     }
 
 private:
+    /// A stream command, such as the one to stop, also leaves a tag, but it loses no time.
+    bool time_has_jumped(const tag_t& tag) {
+        constexpr double rounding = 1e-6; // seconds, of a GPS time in a double
+        const double time = to_number(tag.value).value_or(NAN);
+        const double lost = time - d_time - double(tag.offset - d_offset) / d_rate;
+        const bool continuous = std::abs(lost) <= 0.5 / d_rate + rounding;
+        std::vector<tag_t> rates;
+        get_tags_in_range(rates, 0, tag.offset, tag.offset + 1, pmt::mp("rx_rate"));
+        d_rate = rates.empty() ? d_rate : to_number(rates.front().value).value_or(NAN);
+        d_time = time;
+        d_offset = tag.offset;
+        return tag.offset > 0 && !continuous;
+    }
+
     void receive(const pmt::pmt_t& message) {
         if (!pmt::is_pair(message) || !pmt::eq(pmt::car(message), pmt::mp("uhd_async_msg"))) {
             add(message);
@@ -136,6 +151,9 @@ private:
     std::map<std::string, total> d_totals;
     std::map<std::string, std::array<uint64_t, STBC_MAX_TX>> d_reports;
     std::vector<tag_t> d_tags;
+    uint64_t d_offset = 0; // of the last time tag
+    double d_time = NAN;
+    double d_rate = NAN;
 };
 
 } // namespace

@@ -16,8 +16,8 @@ namespace gr::stbc {
  * Message in, `status`: any status dictionaries, and the `async_msgs` of USRP Sink. Those become
  * the events `late`, `underflow` and `seq_error`, counted once for all channels.
  *
- * Stream in, optional: one output of USRP Source. Every `rx_time` tag but the first becomes the
- * event `overflow`. */
+ * Stream in, optional: one output of USRP Source. An `rx_time` tag becomes the event `overflow`
+ * unless it is the first, or follows on from the last at the rate of the `rx_rate` tag. */
 class STBC_API link_monitor : virtual public gr::block {
 public:
     using sptr = std::shared_ptr<link_monitor>;

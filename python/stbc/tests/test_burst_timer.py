@@ -137,3 +137,16 @@ def test_link_monitor_adds_up_each_kind_of_message_and_stays_bounded():
         post(event="burst", transfer=transfer)
     totals = monitor.take()
     assert len(totals) == 1025 and sum(total["count"] for total in totals) == 1500
+
+
+@pytest.mark.parametrize("rate, start", [(1e5, 0), (30e6, 1_800_000_000)])
+@pytest.mark.parametrize("lost, overflows", [((0, 0, 0), 0), ((0, 100, 100), 1), ((99, 99, 0), 2)])
+def test_link_monitor_takes_only_a_jump_in_time_for_an_overflow(rate, start, lost, overflows):
+    tags = []
+    for offset, late in zip((0, 1001, 2003, 2999), (0, *lost)):
+        time = pmt.make_tuple(pmt.from_uint64(start), pmt.from_double((offset + late) / rate))
+        tags += [tag(offset, "rx_time", time), tag(offset, "rx_rate", pmt.from_double(rate))]
+    graph, monitor = gr.top_block(), stbc.link_monitor()
+    graph.connect(blocks.vector_source_c([0] * 4000, False, 1, tags), monitor)
+    graph.run()
+    assert events(monitor).get("overflow", 0) == overflows
