@@ -6,7 +6,7 @@
 #include <stbc/burst.h>
 
 #define STBC_FEEDBACK_VERSION 1
-#define STBC_FEEDBACK_BYTES 21
+#define STBC_FEEDBACK_BYTES 23
 
 STBC_BEGIN_DECLS
 
@@ -20,6 +20,7 @@ typedef struct {
     uint16_t sequence; /* with `round` and `notice`: the burst that was heard last */
     uint8_t round;
     bool notice;
+    uint16_t receiver; /* names this run of the receiver */
 } stbc_feedback;
 
 STBC_API void stbc_feedback_pack(const stbc_feedback* feedback, uint8_t bytes[STBC_FEEDBACK_BYTES]);

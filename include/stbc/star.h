@@ -36,6 +36,7 @@ typedef struct {
     size_t bytes;
     size_t slots;       /* in each of those bursts */
     const char* reason; /* why it was given up, or NULL; a constant string */
+    uint64_t receivers; /* the counter of that name; the last of them took a delivered packet */
 } stbc_sender_event;
 
 typedef struct {
@@ -63,9 +64,10 @@ typedef struct {
     uint64_t retransmissions;
     uint64_t notices;
     uint64_t timeouts;
-    uint64_t feedback;                  /* messages that were used */
-    uint64_t feedback_bad;              /* corrupt, or of another version */
-    uint64_t feedback_stale;            /* of another transfer, or far too old */
+    uint64_t feedback;       /* messages that were used */
+    uint64_t feedback_bad;   /* corrupt, or of another version */
+    uint64_t feedback_stale; /* of another transfer or the last receiver, or far too old */
+    uint64_t receivers;      /* that have answered; more than 1 means a restart */
     uint64_t in_round[STBC_MAX_ROUNDS]; /* packets delivered after 1, 2, ... transmissions */
 } stbc_sender_counters;
 
@@ -152,6 +154,7 @@ typedef struct {
     /* Without ARQ, a packet that goes back in sequence starts its transfer anew, as when a
      * recording is played in a loop. Packets can then be delivered again. Default false. */
     bool replays;
+    uint16_t receiver_id; /* must differ from that of the receiver's last two runs */
     void (*handler)(void* context, const stbc_receiver_event* event); /* may be NULL */
     void* context;
 } stbc_receiver_config;

@@ -51,6 +51,7 @@ typedef struct {
     uint64_t offered;   /* repeats included */
     uint64_t arrived;   /* pieces */
     uint64_t abandoned; /* pieces that used up their attempts */
+    uint64_t restarts;  /* times that the file was begun again */
 } stbc_offer_counters;
 
 STBC_API stbc_file_sender* stbc_file_sender_create(const stbc_file_info* file, int attempts,
@@ -60,6 +61,11 @@ STBC_API stbc_offer_state stbc_file_sender_next(stbc_file_sender* sender, stbc_o
 
 /* Says what became of an offer. A number that is not open is ignored. */
 STBC_API void stbc_file_sender_settle(stbc_file_sender* sender, uint64_t number, bool arrived);
+
+/* Says that the pieces which arrived were lost with their receiver. The file is begun again, and
+ * open offers are forgotten. After `attempts` beginnings those pieces are abandoned instead. */
+STBC_API void stbc_file_sender_restart(stbc_file_sender* sender);
+
 STBC_API const stbc_offer_counters* stbc_file_sender_counters(const stbc_file_sender* sender);
 
 /* Tracks the pieces of one file, in any order, with one bit each: 32 MB at the very most. */

@@ -60,7 +60,8 @@ public:
                 {"pieces", stbc_file_pieces(&d_info)},
                 {"offered", counts->offered},
                 {"arrived", counts->arrived},
-                {"abandoned", counts->abandoned}};
+                {"abandoned", counts->abandoned},
+                {"restarts", counts->restarts}};
     }
 
     std::string error() const override {
@@ -84,6 +85,11 @@ private:
         if (event == "refused") {
             fail("the controller refused a packet: " +
                  to_text(field(status, "reason")).value_or("no reason given"));
+        }
+        const double receivers = to_number(field(status, "receivers")).value_or(0);
+        if (receivers > d_receivers) {
+            d_receivers = receivers;
+            stbc_file_sender_restart(d_books.get());
         }
         stbc_file_sender_settle(d_books.get(), static_cast<uint64_t>(number),
                                 event == "delivered" || event == "sent");
@@ -133,6 +139,7 @@ private:
     handle<stbc_file_sender> d_books;
     mutable std::mutex d_mutex;
     double d_room = 0;
+    double d_receivers = 0;
     bool d_ended = false;
     std::string d_error;
 };

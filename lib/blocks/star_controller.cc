@@ -8,13 +8,13 @@
 
 #include "counters.h"
 #include "readers.h"
+#include "run_id.h"
 #include "support.h"
 #include "tags.h"
 
 #include <array>
 #include <cmath>
 #include <mutex>
-#include <random>
 
 namespace gr::stbc {
 namespace {
@@ -109,7 +109,8 @@ public:
                 {"timeouts", c.timeouts},
                 {"feedback", c.feedback},
                 {"feedback_bad", c.feedback_bad},
-                {"feedback_stale", c.feedback_stale}};
+                {"feedback_stale", c.feedback_stale},
+                {"receivers", c.receivers}};
     }
 
     std::vector<uint64_t> rounds_histogram() const override {
@@ -341,6 +342,7 @@ private:
                              {"rounds", pmt::from_long(event.rounds)},
                              {"bytes", pmt::from_long(static_cast<long>(event.bytes))},
                              {"length", pmt::from_long(static_cast<long>(event.slots))},
+                             {"receivers", pmt::from_uint64(event.receivers)},
                              {"meta", d_packets.extract(event.number).mapped().meta}});
             if (event.reason) {
                 status = with_new_fields(status, {{"reason", pmt::mp(event.reason)}});
@@ -430,8 +432,7 @@ star_controller::sptr star_controller::make(const stbc::code& code, const stbc::
     config.timeout = timeout;
     config.queue = in_range("queue", queue, 1, STBC_MAX_QUEUE);
     config.max_bytes = in_range("max_bytes", max_bytes, 1, STBC_MAX_BYTES);
-    config.transfer = static_cast<uint16_t>(
-        in_range("transfer", transfer, -1, UINT16_MAX) < 0 ? std::random_device()() : transfer);
+    config.transfer = run_id("transfer", transfer);
     return gnuradio::make_block_sptr<controller>(
         code, mod, parse_fec(fec),
         in_range("max_tx", max_tx, 0, STBC_MAX_TX) ? max_tx : code.n_tx(),

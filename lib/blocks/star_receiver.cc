@@ -8,6 +8,7 @@
 #include "counters.h"
 #include "input_end.h"
 #include "readers.h"
+#include "run_id.h"
 #include "support.h"
 #include "tags.h"
 
@@ -272,7 +273,8 @@ star_receiver::sptr star_receiver::make(int n_rx, int max_tx, const std::optiona
                                         const std::optional<stbc::alphabet>& mod,
                                         const std::string& detector, double llr_clip,
                                         long max_nodes, int processes, double expiry,
-                                        double max_lag, int max_bytes, bool replays) {
+                                        double max_lag, int max_bytes, bool replays,
+                                        int receiver_id) {
     stbc_receiver_config config = stbc_receiver_defaults();
     config.packet.n_rx = in_range("n_rx", n_rx, 1, STBC_MAX_RX);
     config.packet.max_tx = in_range("max_tx", max_tx, 1, STBC_MAX_TX);
@@ -286,6 +288,7 @@ star_receiver::sptr star_receiver::make(int n_rx, int max_tx, const std::optiona
     config.expiry = expiry;
     config.max_lag = max_lag;
     config.replays = replays;
+    config.receiver_id = run_id("receiver_id", receiver_id);
     return gnuradio::make_block_sptr<receiver>(config);
 }
 

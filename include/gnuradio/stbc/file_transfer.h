@@ -12,18 +12,19 @@ namespace gr::stbc {
 /// Sends a file through a STAR Controller, in constant memory.
 ///
 /// Connect `payload` to the controller's, and the controller's `room` and `status` to these. A
-/// packet that is given up is offered again. PMT_EOF follows when every piece has settled.
+/// packet that is given up is offered again, and the whole file if the receiver restarts. PMT_EOF
+/// follows when every piece has settled.
 class STBC_API file_sender : virtual public gr::block {
 public:
     using sptr = std::shared_ptr<file_sender>;
 
     /// \param packet_bytes of the file in a packet, 1 to 8192. A 16-byte header is added, so
     ///        values above 8176 act as 8176.
-    /// \param attempts offers of one piece, 1 to 255
+    /// \param attempts offers of one piece, and beginnings of the file, 1 to 255
     static sptr make(const std::string& path, int packet_bytes = 1500, int attempts = 16);
 
-    /// `size`, `pieces`, `offered` (repeats included), `arrived` and `abandoned`. Without ARQ, a
-    /// piece counts as arrived once it is sent.
+    /// `size`, `pieces`, `offered` (repeats included), `arrived`, `abandoned` and `restarts`.
+    /// Without ARQ, a piece counts as arrived once it is sent.
     virtual std::map<std::string, uint64_t> counters() const = 0;
 
     /// Why the file could not be read to its end, or "".

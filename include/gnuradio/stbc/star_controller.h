@@ -30,8 +30,8 @@ namespace gr::stbc {
  *   gives 64 at most, so that a producer that heeds it is never far ahead of the link.
  * - `status`: a dictionary whose `event` is
  *   - `delivered`, `given_up` or (with arq "none") `sent`: a packet has settled. It has `sequence`,
- *     `rounds`, `bytes`, `length` (slots a round), `meta` (the PDU's metadata), `time` (if known)
- *     and, if given up, `reason`.
+ *     `rounds`, `bytes`, `length` (slots a round), `meta` (the PDU's metadata), `time` (if known),
+ *     `receivers` (that have answered; it rises when one restarts) and, if given up, `reason`.
  *   - `refused`: a payload was not queued. It has `reason` and `meta`. Every packet offered gets
  *     exactly one of these four.
  *   - `finished`: the last message, with every counter.

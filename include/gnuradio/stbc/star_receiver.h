@@ -48,12 +48,14 @@ public:
      *  \param expiry seconds without news of a missing packet after which it is given up
      *  \param max_lag seconds by which a burst may be late before it is shed; 0 never sheds
      *  \param replays without ARQ, a packet that goes back in sequence starts its transfer anew,
-     *         as when a recording is played in a loop; packets can then be delivered again */
+     *         as when a recording is played in a loop; packets can then be delivered again
+     *  \param receiver_id 0 to 65535 to name this run of the receiver, or -1 for a random one */
     static sptr make(int n_rx = 1, int max_tx = 2, const std::optional<stbc::code>& code = {},
                      const std::optional<stbc::alphabet>& mod = {},
                      const std::string& detector = "auto", double llr_clip = STBC_DEFAULT_LLR_CLIP,
                      long max_nodes = STBC_DEFAULT_MAX_NODES, int processes = 8, double expiry = 10,
-                     double max_lag = 1, int max_bytes = STBC_MAX_BYTES, bool replays = false);
+                     double max_lag = 1, int max_bytes = STBC_MAX_BYTES, bool replays = false,
+                     int receiver_id = -1);
 
     /*! The fields of stbc_receiver_counters by name, but for the histogram. */
     virtual std::map<std::string, uint64_t> counters() const = 0;

@@ -17,6 +17,7 @@ void stbc_feedback_pack(const stbc_feedback* feedback, uint8_t bytes[STBC_FEEDBA
     stbc_put_field(&cursor, feedback->decoded, 8);
     stbc_put_field(&cursor, feedback->sequence, 2);
     stbc_put_field(&cursor, feedback->round | (feedback->notice ? NOTICE_FLAG : 0), 1);
+    stbc_put_field(&cursor, feedback->receiver, 2);
     stbc_put_field(&cursor, stbc_crc32(0, bytes, STBC_FEEDBACK_BYTES - CRC_BYTES), CRC_BYTES);
 }
 
@@ -45,7 +46,8 @@ stbc_status stbc_feedback_unpack(const uint8_t* bytes, size_t size, stbc_feedbac
     read.decoded = stbc_take_field(&cursor, 8);
     read.sequence = (uint16_t)stbc_take_field(&cursor, 2);
     read.round = *cursor & ~NOTICE_FLAG;
-    read.notice = *cursor & NOTICE_FLAG;
+    read.notice = stbc_take_field(&cursor, 1) & NOTICE_FLAG;
+    read.receiver = (uint16_t)stbc_take_field(&cursor, 2);
     if (!stbc_in_range("pending in feedback", read.pending, 0, STBC_MAX_WINDOW, error) ||
         !stbc_in_range("round in feedback", read.round, 0, STBC_MAX_ROUNDS - 1, error)) {
         return STBC_INVALID;

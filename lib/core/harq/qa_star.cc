@@ -20,15 +20,16 @@ struct star : CppUnit::TestFixture, link {
 };
 
 CPPUNIT_TEST_FIXTURE(star, feedback_has_these_bytes) {
-    const stbc_feedback feedback{0x1234, 0x5678, 64, 0x0102030405060708, 0x9ABC, 15, true};
+    const stbc_feedback feedback{0x1234, 0x5678, 64, 0x0102030405060708, 0x9ABC, 15, true, 0xDEF0};
     bytes wire(STBC_FEEDBACK_BYTES);
     stbc_feedback_pack(&feedback, wire.data());
     // The last four are from Python's zlib.crc32.
-    CPPUNIT_ASSERT(wire == bytes({1, 0x12, 0x34, 0x56, 0x78, 64,   1,    2,    3,    4,   5,
-                                  6, 7,    8,    0x9A, 0xBC, 0x8F, 0x28, 0xF2, 0x3A, 0x27}));
+    CPPUNIT_ASSERT(wire == bytes({1, 0x12, 0x34, 0x56, 0x78, 64,   1,    2,    3,    4,    5,   6,
+                                  7, 8,    0x9A, 0xBC, 0x8F, 0xDE, 0xF0, 0xFF, 0x16, 0x4B, 0x57}));
     stbc_feedback read{};
     CPPUNIT_ASSERT_EQUAL(STBC_OK, stbc_feedback_unpack(wire.data(), wire.size(), &read, nullptr));
     CPPUNIT_ASSERT(read.decoded == feedback.decoded && read.round == 15 && read.notice);
+    CPPUNIT_ASSERT_EQUAL(feedback.receiver, read.receiver);
 
     bytes future{2, 0};
     const uint32_t crc = stbc_crc32(0, future.data(), future.size());
@@ -243,6 +244,21 @@ CPPUNIT_TEST_FIXTURE(star, the_receiver_restarts_and_what_it_held_is_sent_again)
     start_receiver();
     carry_all();
     EXPECT("d100 d101 | n100 d100 d101", events());
+}
+
+CPPUNIT_TEST_FIXTURE(star, the_sender_follows_a_restarted_receiver_and_not_the_old_one) {
+    std::vector<uint64_t> receivers;
+    on_settled = [&](const stbc_sender_event& event) { receivers.push_back(event.receivers); };
+    start(3);
+    carry(next());
+    const stbc_burst_report late = receive(next());
+    start_receiver();
+    carry(next());
+    answer(late);
+    EXPECT_COUNT(1, sent().feedback_stale);
+    carry_all();
+    CPPUNIT_ASSERT((receivers == std::vector<uint64_t>{1, 2, 2}));
+    EXPECT_COUNT(2, received().delivered);
 }
 
 CPPUNIT_TEST_FIXTURE(star, a_false_header_ends_nothing) {

@@ -69,6 +69,7 @@ public:
     }
 
     void start_receiver() {
+        receiver_config.receiver_id++;
         receiver.reset(stbc_receiver_create(&receiver_config, nullptr));
         CPPUNIT_ASSERT(receiver);
     }

@@ -60,6 +60,7 @@ class qa_transfer : public CppUnit::TestFixture {
     CPPUNIT_TEST_SUITE(qa_transfer);
     CPPUNIT_TEST(the_header_is_as_documented);
     CPPUNIT_TEST(offers_do_not_depend_on_timing);
+    CPPUNIT_TEST(a_new_receiver_is_offered_everything_within_the_attempts);
     CPPUNIT_TEST(missing_ranges_are_exact);
     CPPUNIT_TEST(other_packets_are_told_apart);
     CPPUNIT_TEST_SUITE_END();
@@ -90,6 +91,26 @@ class qa_transfer : public CppUnit::TestFixture {
             const long expected = (first - offsets.begin()) % 3 ? 1 : 2;
             CPPUNIT_ASSERT_EQUAL(expected, long{std::count(first, offsets.end(), piece)});
         }
+    }
+
+    void a_new_receiver_is_offered_everything_within_the_attempts() {
+        const auto sender = make_sender({3, 0, 1}, 2);
+        const stbc_offer_counters& counters = *stbc_file_sender_counters(sender.get());
+        std::vector<uint64_t> offsets;
+        stbc_offer offer;
+        stbc_file_sender_restart(sender.get()); // nothing is lost yet
+        for (const uint64_t first : {0, 3}) {
+            while (stbc_file_sender_next(sender.get(), &offer) == STBC_OFFER_READY) {
+                offsets.push_back(offer.piece.offset);
+            }
+            stbc_file_sender_settle(sender.get(), first, true);
+            stbc_file_sender_restart(sender.get());
+            stbc_file_sender_settle(sender.get(), first + 1, true);
+            stbc_file_sender_settle(sender.get(), first + 2, true);
+        }
+        CPPUNIT_ASSERT((offsets == std::vector<uint64_t>{0, 1, 2, 0, 1, 2}));
+        CPPUNIT_ASSERT_EQUAL(STBC_OFFER_FINISHED, stbc_file_sender_next(sender.get(), &offer));
+        CPPUNIT_ASSERT(counters.restarts == 1 && counters.arrived == 2 && counters.abandoned == 1);
     }
 
     void missing_ranges_are_exact() {

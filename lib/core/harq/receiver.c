@@ -376,7 +376,8 @@ static void write_feedback(const stbc_receiver* receiver, uint8_t* bytes) {
     stbc_feedback feedback = {.transfer = burst->transfer,
                               .sequence = burst->sequence,
                               .round = burst->round,
-                              .notice = burst->bytes == 0};
+                              .notice = burst->bytes == 0,
+                              .receiver = receiver->config.receiver_id};
     if (receiver->current.admitted) {
         feedback.next = (uint16_t)window->top;
         feedback.pending = (uint8_t)(window->top - window->base);

@@ -50,6 +50,8 @@ struct stbc_sender {
     uint64_t base;
     uint64_t next;
     uint64_t receiver_base; /* the receiver is known to wait for nothing before this */
+    uint16_t receiver_id;   /* of the receiver that is followed */
+    uint16_t former_id;     /* of the one before it, whose late feedback no longer holds */
     packet notice;
     burst_name log[LOG_SIZE]; /* by order */
     uint64_t heard;           /* feedback has answered for this many bursts */
@@ -130,8 +132,13 @@ static void settle(stbc_sender* sender, packet* p, stbc_settlement how, const ch
         sender->base++;
     }
     if (sender->config.handler) {
-        const stbc_sender_event event = {
-            how, p->number, p->rounds, p->burst.bytes, p->burst.length, reason};
+        const stbc_sender_event event = {how,
+                                         p->number,
+                                         p->rounds,
+                                         p->burst.bytes,
+                                         p->burst.length,
+                                         reason,
+                                         sender->counters.receivers};
         sender->config.handler(sender->config.context, &event);
     }
 }
@@ -303,6 +310,19 @@ static uint64_t newly_heard(const stbc_sender* sender, const stbc_feedback* feed
     return 0;
 }
 
+/* Whether feedback from this receiver counts. A new one takes the place of the last. */
+static bool follows(stbc_sender* sender, uint16_t receiver_id) {
+    if (sender->counters.receivers > 1 && receiver_id == sender->former_id) {
+        return false;
+    }
+    if (sender->counters.receivers == 0 || receiver_id != sender->receiver_id) {
+        sender->former_id = sender->receiver_id;
+        sender->receiver_id = receiver_id;
+        sender->counters.receivers++;
+    }
+    return true;
+}
+
 stbc_status stbc_sender_feedback(stbc_sender* sender, const uint8_t* bytes, size_t size,
                                  stbc_error* error) {
     stbc_feedback feedback;
@@ -313,7 +333,7 @@ stbc_status stbc_sender_feedback(stbc_sender* sender, const uint8_t* bytes, size
     }
     const uint64_t age = (uint16_t)(sender->next - feedback.next);
     if (feedback.transfer != sender->config.transfer || age > STBC_MAX_LATE ||
-        age + feedback.pending > sender->next) {
+        age + feedback.pending > sender->next || !follows(sender, feedback.receiver)) {
         sender->counters.feedback_stale++;
         return STBC_OK;
     }

@@ -104,6 +104,18 @@ void stbc_file_sender_settle(stbc_file_sender* sender, uint64_t number, bool arr
     sender->counters.abandoned += !arrived && !repeat;
 }
 
+void stbc_file_sender_restart(stbc_file_sender* sender) {
+    stbc_offer_counters* counters = &sender->counters;
+    if (counters->arrived > 0 && counters->restarts + 1 < (uint64_t)sender->attempts) {
+        *counters =
+            (stbc_offer_counters){.offered = counters->offered, .restarts = counters->restarts + 1};
+        sender->oldest = counters->offered;
+        sender->fresh = 0;
+    }
+    counters->abandoned += counters->arrived;
+    counters->arrived = 0;
+}
+
 const stbc_offer_counters* stbc_file_sender_counters(const stbc_file_sender* sender) {
     return &sender->counters;
 }

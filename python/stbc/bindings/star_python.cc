@@ -68,21 +68,23 @@ Code, alphabet, FEC and ARQ are read from each burst; `code` and `mod` are neede
 only for a user's own. llr_clip and max_nodes limit the detector; 0 or None is no
 limit. Evidence is kept for `processes` packets. A missing packet is given up after
 `expiry` seconds. With `time` connected, a burst older than max_lag seconds is shed.
-With `replays`, a recording that is played again delivers its packets again.)")
+With `replays`, a recording that is played again delivers its packets again. `receiver_id` names
+this run in its feedback, so that the sender sees a restart; -1 takes a random one.)")
         .def(py::init([](int n_rx, int max_tx, py::handle code, py::handle mod,
                          const std::string& detector, std::optional<double> llr_clip,
                          std::optional<long> max_nodes, int processes, double expiry,
-                         double max_lag, int max_bytes, bool replays) {
+                         double max_lag, int max_bytes, bool replays, int receiver_id) {
                  return star_receiver::make(
                      n_rx, max_tx, code.is_none() ? std::nullopt : std::optional(to_code(code)),
                      mod.is_none() ? std::nullopt : std::optional(to_alphabet(mod)), detector,
                      llr_clip.value_or(0), max_nodes.value_or(0), processes, expiry, max_lag,
-                     max_bytes, replays);
+                     max_bytes, replays, receiver_id);
              }),
              "n_rx"_a = 1, "max_tx"_a = 2, "code"_a = py::none(), "mod"_a = py::none(),
              "detector"_a = "auto", "llr_clip"_a = STBC_DEFAULT_LLR_CLIP,
              "max_nodes"_a = STBC_DEFAULT_MAX_NODES, "processes"_a = 8, "expiry"_a = 10.0,
-             "max_lag"_a = 1.0, "max_bytes"_a = STBC_MAX_BYTES, "replays"_a = false)
+             "max_lag"_a = 1.0, "max_bytes"_a = STBC_MAX_BYTES, "replays"_a = false,
+             "receiver_id"_a = -1)
         .def("counters", &star_receiver::counters, "Totals so far, by name.")
         .def("skip_reason", &star_receiver::skip_reason,
              "Why the last burst that was skipped could not be decoded, or ''.")

@@ -147,6 +147,9 @@ class _Ending:
         if time.monotonic() > self._deadline:
             self._feeder.finish()
         counts = node.transmitter.controller.counters()
+        if node.args.file and self._feeder.counters()["restarts"]:
+            self._report.warn("the receiver has restarted, or a second one answers: the file is "
+                              "sent again from its start")
         self.timed_out = self._news.is_over(counts["delivered"])
         if self.timed_out:
             self._report.note(f"timed out after {self._news.seconds:g} s with no packet confirmed: "

@@ -17,7 +17,7 @@ from gnuradio import gr
 from . import options
 
 DEFAULT_ADDRESS = ("127.0.0.1", 52610)
-MOST_BYTES = 64  # of a datagram; feedback has 21, and the controller checks them
+MOST_BYTES = 64  # of a datagram; feedback has 23, and the controller checks them
 MOST_UNREAD = 256
 _FEEDBACK = pmt.intern("feedback")
 

@@ -78,6 +78,20 @@ def test_a_new_transfer_succeeds_after_an_end_is_killed(start, tmp_path, victim)
     assert out.read_bytes() == file.read_bytes()
 
 
+def test_a_receiver_that_restarts_in_mid_file_gets_all_of_it(start, tmp_path):
+    file, out = random_file(tmp_path / "in", 600_000), tmp_path / "out"
+    log, back = tmp_path / "log.csv", feedback("udp")
+    first = start("rx", "--out", tmp_path / "lost", *back, rate="1M")
+    sender = start("tx", file, *STAR, *back, "--log", log, "--interval", 0.05, "--timeout", 0,
+                   "--attempts", 255, rate="1M")
+    wait_until(lambda: has_logged(log, "delivered"))
+    first.process.kill()
+    first.process.wait()
+    assert start("rx", "--out", out, *back, rate="1M").result()["complete"]
+    assert out.read_bytes() == file.read_bytes()
+    assert sender.result()["complete"] and "the receiver has restarted" in sender.said()
+
+
 def test_ctrl_c_leaves_valid_logs_and_a_recording_that_replays_the_same(start, tmp_path):
     file, recording = random_file(tmp_path / "in", 5_000_000), tmp_path / "rec.sigmf-meta"
     logs = {name: tmp_path / f"{name}.csv" for name in ("tx", "rx")}

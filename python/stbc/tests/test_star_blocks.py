@@ -233,10 +233,10 @@ def test_a_tiny_time_out_never_fires_on_a_link_that_loses_nothing():
 
 
 def test_feedback_is_as_documented():
-    link = Live(stbc.star_controller(transfer=0xABCD))
+    link = Live(stbc.star_controller(transfer=0xABCD), stbc.star_receiver(1, receiver_id=0x1234))
     feedback = Store(link, link.receiver, "feedback")
     link.send([b"a", b"b", b"c"])
-    body = struct.pack(">BHHBQHB", 1, 0xABCD, 3, 0, 0b111, 2, 0)
+    body = struct.pack(">BHHBQHBH", 1, 0xABCD, 3, 0, 0b111, 2, 0, 0x1234)
     assert feedback.data()[-1] == body + struct.pack(">I", zlib.crc32(body))
 
 
