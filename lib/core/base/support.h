@@ -10,6 +10,9 @@ STBC_BEGIN_DECLS
 #define STBC_PI 3.14159265358979323846
 #define STBC_COUNT(array) (sizeof(array) / sizeof((array)[0]))
 
+/* C11's CMPLXF, which glibc hides from Clang. */
+#define STBC_CF(re, im) __builtin_complex((float)(re), (float)(im))
+
 /* Fills in `error`, if there is one, and returns `status`. */
 stbc_status stbc_fail(stbc_error* error, stbc_status status, const char* format, ...)
     __attribute__((format(printf, 3, 4)));

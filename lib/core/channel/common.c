@@ -3,7 +3,6 @@
 #include "channel/common.h"
 
 #include "base/support.h"
-#include "kernels/channel.h"
 
 #include <stbc/burst.h>
 

@@ -3,6 +3,7 @@
 #include <stbc/crc.h>
 #include <stbc/fec.h>
 
+#include "base/bits.h"
 #include "base/support.h"
 #include "fec/scrambler.h"
 #include "fec/turbo_pattern.h"
@@ -169,27 +170,14 @@ static uint32_t checksum(const segment* s) {
     return stbc_crc32(s->crc, block, s->bytes);
 }
 
-/* One multiplication moves eight bits between a byte and the eight bytes of a word. */
-#define DIAGONAL UINT64_C(0x8040201008040201)
-
-static uint64_t little_endian(uint64_t word) {
-    return __BYTE_ORDER__ == __ORDER_BIG_ENDIAN__ ? __builtin_bswap64(word) : word;
-}
-
 static void unpack(const uint8_t* bytes, size_t n_bits, uint8_t* bits) {
-    for (size_t k = 0; k < n_bits; k += 8) {
-        const uint64_t word =
-            little_endian((bytes[k / 8] * DIAGONAL >> 7) & UINT64_C(0x0101010101010101));
-        memcpy(bits + k, &word, sizeof word);
-    }
+    for (size_t k = 0; k < n_bits; k += 8)
+        stbc_spread_bits(bytes[k / 8], bits + k);
 }
 
 static void pack(const uint8_t* bits, size_t n_bits, uint8_t* bytes) {
-    for (size_t k = 0; k < n_bits; k += 8) {
-        uint64_t word;
-        memcpy(&word, bits + k, sizeof word);
-        bytes[k / 8] = (uint8_t)(little_endian(word) * DIAGONAL >> 56);
-    }
+    for (size_t k = 0; k < n_bits; k += 8)
+        bytes[k / 8] = stbc_gather_bits(bits + k);
 }
 
 static void pick(const uint8_t* from, const uint16_t* places, size_t n, uint8_t* to) {

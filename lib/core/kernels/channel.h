@@ -8,9 +8,6 @@
 
 STBC_BEGIN_DECLS
 
-/* C11's CMPLXF, which glibc hides from Clang. */
-#define STBC_CF(re, im) __builtin_complex((float)(re), (float)(im))
-
 #define STBC_RANDOM_BLOCK_BYTES 32 /* one step of the four generators */
 #define STBC_NOISE_BLOCK 8         /* samples from two steps */
 #define STBC_INTERPOLATOR_TAPS 48

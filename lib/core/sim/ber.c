@@ -1,9 +1,9 @@
 /* SPDX-License-Identifier: GPL-3.0-or-later */
 /* The error rate simulator: the library's encoder, a fading channel and its receivers. */
+#include "base/bits.h"
 #include "base/support.h"
 #include "kernels/channel.h"
 #include "kernels/fade.h"
-#include "sim/bits.h"
 
 #include <complex.h>
 #include <math.h>

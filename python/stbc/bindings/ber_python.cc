@@ -72,9 +72,7 @@ py::array_t<int64_t> ber_batches(py::handle point, uint64_t first, py::ssize_t c
           &config.detector.kind);
     config.detector.max_nodes = point.attr("max_nodes").cast<std::optional<uint32_t>>().value_or(0);
     config.detector.context = PyByteArray_AsString(stop.ptr());
-    config.detector.interrupted = [](void* flag) {
-        return __atomic_load_n(static_cast<char*>(flag), __ATOMIC_RELAXED) != 0;
-    };
+    config.detector.interrupted = is_set;
     const auto simulator = create(stbc_ber_create, stbc_ber_destroy, &config);
 
     py::array_t<int64_t> rows({count, n_counts});

@@ -2,6 +2,7 @@
 // The throughput simulator, and FEC on its own.
 #include "blocks/support.h"
 #include "convert.h"
+#include "signals.h"
 
 #include <pybind11/numpy.h>
 #include <pybind11/stl.h>
@@ -44,10 +45,6 @@ public:
         harq = create(stbc_harq_create, stbc_harq_destroy, &config);
     }
 
-    static bool is_set(void* flag) {
-        return __atomic_load_n(static_cast<char*>(flag), __ATOMIC_RELAXED) != 0;
-    }
-
     handle<stbc_harq> harq{nullptr, stbc_harq_destroy};
 
 private:
@@ -65,8 +62,7 @@ py::array_t<int64_t> harq_frames(py::handle point, uint64_t first, py::ssize_t c
         const py::gil_scoped_release unlocked;
         for (py::ssize_t i = 0; i < count; i++) {
             stbc_harq_counts counts{};
-            stbc_harq_execute(link.harq.get(), first + i, simulation::is_set(flag) ? 0 : 1,
-                              &counts);
+            stbc_harq_execute(link.harq.get(), first + i, is_set(flag) ? 0 : 1, &counts);
             std::memcpy(out + i * n_counts, &counts, sizeof counts);
         }
     }

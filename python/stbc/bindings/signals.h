@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-// Lets Ctrl-C reach a long search in the C library.
+// Lets Ctrl-C, or another thread, end a long search in the C library.
 #pragma once
 
 #include <pybind11/pybind11.h>
@@ -11,6 +11,11 @@ namespace gr::stbc {
 inline bool signalled(void* /*context*/) {
     const pybind11::gil_scoped_acquire locked;
     return PyErr_Occurred() != nullptr || PyErr_CheckSignals() != 0;
+}
+
+/// An `interrupted` callback whose context is a byte that another thread may set.
+inline bool is_set(void* flag) {
+    return __atomic_load_n(static_cast<char*>(flag), __ATOMIC_RELAXED) != 0;
 }
 
 } // namespace gr::stbc
