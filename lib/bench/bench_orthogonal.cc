@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // Alamouti's encoder, combiner and slicer on 4,096 symbols, beside VOLK, memcpy and our plain C.
-#include "blocks/support.h"
 #include "harness.h"
+#include "testing/owned.h"
 
 #include <stbc/encoder.h>
 #include <stbc/orthogonal.h>
@@ -14,8 +14,8 @@
 
 namespace {
 
-using gr::stbc::create;
-using gr::stbc::handle;
+using testing::own;
+using testing::owned;
 using samples = volk::vector<stbc_cf>;
 
 constexpr size_t SYMBOLS = 4096;
@@ -38,8 +38,8 @@ bool close(const samples& a, const samples& b) {
 
 /// Random bits and their way through Alamouti's code and a noiseless channel, written out.
 struct scene {
-    handle<stbc_code> code = create(stbc_code_create, stbc_code_destroy, "alamouti");
-    handle<stbc_alphabet> alphabet;
+    owned<stbc_code> code = own(stbc_code_create, stbc_code_destroy, "alamouti");
+    owned<stbc_alphabet> alphabet;
     std::vector<uint8_t> bits;
     samples symbols = samples(SYMBOLS);
     samples x[2] = {symbols, symbols};
@@ -47,7 +47,7 @@ struct scene {
     samples csi; ///< a matrix for each slot
 
     explicit scene(const char* mod, size_t n_rx = 1, size_t fade_slots = SYMBOLS)
-        : alphabet(create(stbc_alphabet_create, stbc_alphabet_destroy, mod)),
+        : alphabet(own(stbc_alphabet_create, stbc_alphabet_destroy, mod)),
           bits(CODEWORDS * stbc_codeword_bits(code.get(), alphabet.get())),
           csi(SYMBOLS * 2 * n_rx) {
         std::mt19937 random(1);
@@ -149,7 +149,7 @@ bench::result combine(unsigned n_rx, bool held, bool against_volk) {
     stbc_combiner_config config = stbc_combiner_defaults();
     config.code = sent.code.get();
     config.n_rx = n_rx;
-    const auto combiner = create(stbc_combiner_create, stbc_combiner_destroy, &config);
+    const auto combiner = own(stbc_combiner_create, stbc_combiner_destroy, &config);
     const stbc_cf* const y[] = {sent.y[0].data(), sent.y[1].data()};
     samples out(SYMBOLS);
     const auto ours = [&] {
@@ -163,17 +163,17 @@ bench::result combine(unsigned n_rx, bool held, bool against_volk) {
     return result;
 }
 
-handle<stbc_slicer> make_slicer(const scene& sent, stbc_isa isa) {
+owned<stbc_slicer> make_slicer(const scene& sent, stbc_isa isa) {
     stbc_slicer_config config = stbc_slicer_defaults();
     config.alphabet = sent.alphabet.get();
     config.isa = isa;
-    return create(stbc_slicer_create, stbc_slicer_destroy, &config);
+    return own(stbc_slicer_create, stbc_slicer_destroy, &config);
 }
 
 bench::result decide_ei() {
     const scene sent("ei");
-    const handle<stbc_slicer> slicers[] = {make_slicer(sent, STBC_ISA_AUTO),
-                                           make_slicer(sent, STBC_ISA_GENERIC)};
+    const owned<stbc_slicer> slicers[] = {make_slicer(sent, STBC_ISA_AUTO),
+                                          make_slicer(sent, STBC_ISA_GENERIC)};
     std::vector<uint8_t> bits[2];
     const auto side = [&](size_t which) {
         bits[which].resize(sent.bits.size());

@@ -3,6 +3,7 @@
 #pragma once
 
 #include "base/support.h"
+#include "testing/instruction_sets.h"
 
 #include <cppunit/extensions/HelperMacros.h>
 #include <stbc/random.h>
@@ -16,15 +17,7 @@ using signal = std::vector<stbc_cf>;
 using antennas = std::vector<signal>;
 using cd = std::complex<double>;
 
-inline std::vector<stbc_isa> instruction_sets() {
-    std::vector<stbc_isa> sets{STBC_ISA_GENERIC};
-    for (const auto isa : {STBC_ISA_AVX2, STBC_ISA_NEON}) {
-        if (stbc_isa_available(isa)) {
-            sets.push_back(isa);
-        }
-    }
-    return sets;
-}
+using testing::instruction_sets;
 
 inline stbc_random generator(uint64_t seed, stbc_isa isa = STBC_ISA_AUTO) {
     stbc_random random;

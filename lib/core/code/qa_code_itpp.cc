@@ -1,10 +1,11 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // The encoder against IT++, for every code that both have.
+#include "testing/owned.h"
+
 #include <cppunit/extensions/HelperMacros.h>
 #include <itpp/comm/stc.h>
 #include <stbc/encoder.h>
 
-#include <memory>
 #include <random>
 #include <vector>
 
@@ -16,7 +17,7 @@ class qa_code_itpp : public CppUnit::TestFixture {
     // IT++'s symbol k is our symbol order[k], and our codeword is `scale` times its own.
     static void compare(const char* name, const char* itpp_name, double scale,
                         const std::vector<int>& order) {
-        const std::shared_ptr<stbc_code> code(stbc_code_create(name, nullptr), stbc_code_destroy);
+        const auto code = testing::own(stbc_code_create, stbc_code_destroy, name);
         const stbc_code_info& info = *stbc_code_get_info(code.get());
         itpp::STC peer(itpp_name, 4, info.n_tx, info.n_slots);
         std::mt19937 random(1);

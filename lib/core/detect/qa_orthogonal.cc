@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // The combiner, b5 decision and slicer on each instruction set, against the general path.
 #include "testing/codewords.h"
+#include "testing/instruction_sets.h"
 
 #include <cppunit/extensions/HelperMacros.h>
 #include <stbc/bit_errors.h>
@@ -16,16 +17,6 @@ using namespace testing;
 
 constexpr const char* CODES[] = {"siso",       "alamouti",   "ostbc3-r12",
                                  "ostbc4-r12", "ostbc3-r34", "ostbc4-r34"};
-
-std::vector<stbc_isa> instruction_sets() {
-    std::vector<stbc_isa> all;
-    for (const stbc_isa isa : {STBC_ISA_GENERIC, STBC_ISA_AVX2, STBC_ISA_NEON}) {
-        if (stbc_isa_available(isa)) {
-            all.push_back(isa);
-        }
-    }
-    return all;
-}
 
 /// Those built in, and a user's own with the most points.
 std::vector<alphabet_ptr> alphabets() {

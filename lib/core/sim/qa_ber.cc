@@ -1,5 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // The error rate simulator: its batches, its counts, and its agreement across instruction sets.
+#include "testing/codewords.h"
+
 #include <cppunit/extensions/HelperMacros.h>
 #include <stbc/ber.h>
 #include <stbc/information.h>
@@ -18,10 +20,8 @@ class qa_ber : public CppUnit::TestFixture {
     static std::shared_ptr<stbc_ber> simulator(const char* code_name, const char* mod, int n_rx,
                                                double snr_db, stbc_ber_b5 b5 = STBC_BER_B5_ML,
                                                stbc_isa isa = STBC_ISA_AUTO) {
-        const std::shared_ptr<stbc_code> code(stbc_code_create(code_name, nullptr),
-                                              stbc_code_destroy);
-        const std::shared_ptr<stbc_alphabet> alphabet(stbc_alphabet_create(mod, nullptr),
-                                                      stbc_alphabet_destroy);
+        const auto code = testing::named_code(code_name);
+        const auto alphabet = testing::named_alphabet(mod);
         stbc_ber_config config = stbc_ber_defaults();
         config.code = code.get();
         config.alphabet = alphabet.get();
@@ -77,8 +77,7 @@ class qa_ber : public CppUnit::TestFixture {
 
     void no_code_beats_capacity() {
         for (int id = 0; stbc_code_name(id); id++) {
-            const std::shared_ptr<stbc_code> code(stbc_code_create(stbc_code_name(id), nullptr),
-                                                  stbc_code_destroy);
+            const auto code = testing::named_code(stbc_code_name(id));
             for (const int n_rx : {1, STBC_MAX_RX}) {
                 for (const double snr_db : {-40, 10, 40}) {
                     stbc_information mean{};

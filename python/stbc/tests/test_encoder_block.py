@@ -6,6 +6,7 @@ import pmt
 import pytest
 
 from gnuradio import blocks, gr, stbc
+from small_support import random_bits
 from support import run_until
 
 
@@ -23,10 +24,6 @@ def run(encoder, bits, tags=(), limit=None):
     return np.array([sink.data() for sink in sinks]).T, [
         [(tag.offset, str(tag.key), pmt.to_python(tag.value)) for tag in sink.tags()]
         for sink in sinks]
-
-
-def random_bits(count):
-    return np.random.default_rng(1).integers(0, 2, count)
 
 
 @pytest.mark.parametrize("index, name", list(enumerate(stbc.code_names())))
